@@ -1,0 +1,1 @@
+"""Robust sensitivity analysis of linear programs."""

@@ -1,0 +1,1 @@
+"""Ways to prove that no scenario is more extreme."""

@@ -1,0 +1,1 @@
+"""Annotating a Pyomo model and reading it into arrays."""

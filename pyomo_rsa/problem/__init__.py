@@ -1,0 +1,1 @@
+"""The parametric LP, its set, its BQP and the lift: arrays only."""

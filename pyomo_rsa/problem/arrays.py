@@ -1,0 +1,53 @@
+"""Names for the array types, and small sparse helpers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = sp.csr_array
+
+
+def sparse(matrix: Any) -> Sparse:
+    """A CSR copy of floats with no stored zeros."""
+    result = sp.csr_array(matrix, dtype=float, copy=True)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result
+
+
+def zeros(rows: int, columns: int) -> Sparse:
+    return sp.csr_array((rows, columns))
+
+
+def diagonal(values: Vector) -> Sparse:
+    size = len(values)
+    return sparse(sp.csr_array((values, np.arange(size), np.arange(size + 1)), shape=(size, size)))
+
+
+def selection(indices: Indices, size: int) -> Sparse:
+    """The rows `indices` of the identity."""
+    count = len(indices)
+    return sp.csr_array((np.ones(count), indices, np.arange(count + 1)), shape=(count, size))
+
+
+def widen(matrix: Sparse, columns: int, before: int = 0) -> Sparse:
+    """The matrix placed at column `before` of a wider one."""
+    parts = (matrix.data, matrix.indices + before, matrix.indptr)
+    return sp.csr_array(parts, shape=(matrix.shape[0], columns))
+
+
+def stack(*matrices: Sparse) -> Sparse:
+    return sp.vstack([sp.csr_array(matrix) for matrix in matrices], format="csr")
+
+
+def beside(*matrices: Sparse) -> Sparse:
+    return sp.hstack([sp.csr_array(matrix) for matrix in matrices], format="csr")
+
+
+def used_columns(matrix: Sparse) -> Mask:
+    return np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0

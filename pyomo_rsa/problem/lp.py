@@ -1,0 +1,54 @@
+"""The parametric LP, in a form that is its own dual."""
+
+from dataclasses import dataclass, replace
+
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector, sparse
+
+
+@dataclass(frozen=True)
+class ParametricLP:
+    """p(u) = min (c + C u)'x + d0 + d'u  subject to  A x >= b + B u.
+
+    Rows in `equal` hold with equality. Columns in `nonneg` are nonnegative and the rest free,
+    so any other bound is a row. The dual is
+
+        max (b + B u)'y + d0 + d'u  subject to  A'y <= c + C u,
+
+    with equality on free columns, and y nonnegative except on equality rows.
+    """
+
+    A: Sparse
+    b: Vector
+    B: Sparse
+    equal: Mask
+    c: Vector
+    C: Sparse
+    nonneg: Mask
+    d0: float
+    d: Vector
+
+    def mirror(self) -> "ParametricLP":
+        """The dual as a minimisation. Its value is -p(u), so its high end is this LP's low end."""
+        return ParametricLP(
+            A=sparse(-self.A.T),
+            b=-self.c,
+            B=-self.C,
+            equal=~self.nonneg,
+            c=-self.b,
+            C=-self.B,
+            nonneg=~self.equal,
+            d0=-self.d0,
+            d=-self.d,
+        )
+
+    def substitute(self, offset: Vector, basis: Sparse) -> "ParametricLP":
+        """The same LP in new parameters z, where u = offset + basis @ z."""
+        return replace(
+            self,
+            b=self.b + self.B @ offset,
+            B=sparse(self.B @ basis),
+            c=self.c + self.C @ offset,
+            C=sparse(self.C @ basis),
+            d0=self.d0 + float(self.d @ offset),
+            d=basis.T @ self.d,
+        )

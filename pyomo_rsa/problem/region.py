@@ -1,0 +1,119 @@
+"""The uncertainty set as arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_rsa.problem.arrays import (
+    Sparse,
+    Vector,
+    beside,
+    diagonal,
+    selection,
+    sparse,
+    stack,
+    widen,
+    zeros,
+)
+from pyomo_rsa.problem.program import Cone, Program
+
+
+@dataclass(frozen=True)
+class Norm:
+    """The 1- or 2-norm of (matrix @ u - centre) is at most radius + slope'u."""
+
+    order: int
+    matrix: Sparse
+    centre: Vector
+    radius: float
+    slope: Vector | None = None
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is a weighted ball on some of the coordinates."""
+        columns = self.matrix.indices
+        one_a_row = bool(np.all(np.diff(self.matrix.indptr) == 1))
+        return self.slope is None and one_a_row and len(np.unique(columns)) == len(columns)
+
+    def excess(self, u: Vector) -> float:
+        room = self.radius + (0.0 if self.slope is None else float(self.slope @ u))
+        return float(np.linalg.norm(self.matrix @ u - self.centre, self.order)) - room
+
+
+@dataclass(frozen=True)
+class Region:
+    """lower <= u <= upper,  row_lower <= A u <= row_upper,  and the norms.
+
+    In a `Problem` the bounds are finite, distinct, within [-1, 1] and close to the true ranges.
+    """
+
+    lower: Vector
+    upper: Vector
+    A: Sparse
+    row_lower: Vector
+    row_upper: Vector
+    norms: tuple[Norm, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def excess(self, u: Vector) -> float:
+        """The largest violation at u."""
+        rows = self.A @ u
+        parts = [self.lower - u, u - self.upper, self.row_lower - rows, rows - self.row_upper]
+        return float(np.concatenate([*parts, [n.excess(u) for n in self.norms]]).max(initial=0.0))
+
+    def cut(self, A: Sparse, row_lower: Vector, row_upper: Vector) -> "Region":
+        """The region with more rows."""
+        return replace(
+            self,
+            A=stack(self.A, A),
+            row_lower=np.r_[self.row_lower, row_lower],
+            row_upper=np.r_[self.row_upper, row_upper],
+        )
+
+    def program(self) -> Program:
+        """The region as rows and cones over u and, after it, each 1-norm's parts.
+
+        A 1-norm is a simplex over its positive parts and then its negative parts. Bounds that a
+        ball implies are left out, since each would enlarge a lift for nothing.
+        """
+        k = self.size
+        width = k + sum(2 * len(n.centre) for n in self.norms if n.order == 1)
+        lower = np.r_[self.lower, np.zeros(width - k)]
+        upper = np.r_[self.upper, np.full(width - k, np.inf)]
+        rows = [(widen(self.A, width), self.row_lower, self.row_upper)]
+        cones = []
+        start = k
+        for norm in self.norms:
+            count = len(norm.centre)
+            slope = zeros(1, k) if norm.slope is None else sparse(norm.slope[None, :])
+            if norm.order == 2:
+                matrix = widen(stack(slope, norm.matrix), width)
+                cones.append(Cone(matrix, np.r_[norm.radius, -norm.centre]))
+            else:
+                identity = diagonal(np.ones(count))
+                parts = widen(beside(-identity, identity), width, start)
+                rows.append((widen(norm.matrix, width) + parts, norm.centre, norm.centre))
+                total = widen(sparse(np.ones((1, 2 * count))), width, start) - widen(slope, width)
+                rows.append((total, np.array([-np.inf]), np.array([norm.radius])))
+            if norm.plain:
+                columns, weight = norm.matrix.indices, norm.matrix.data
+                ends = weight * np.array([self.lower[columns], self.upper[columns]]) - norm.centre
+                below, above = -ends.min(axis=0), ends.max(axis=0)
+                freed = np.minimum(below, above) >= norm.radius * (1 - 1e-12)
+                if norm.order == 1:
+                    # One row on both parts says more than the two bounds on their difference.
+                    at = np.flatnonzero(~freed & (np.minimum(below, above) > 1e-6 * norm.radius))
+                    pick = selection(at, count)
+                    caps = beside(diagonal(1 / above[at]) @ pick, diagonal(1 / below[at]) @ pick)
+                    ones = np.ones(len(at))
+                    rows.append((widen(caps, width, start), -np.inf * ones, ones))
+                    freed[at] = True
+                lower[columns[freed]], upper[columns[freed]] = -np.inf, np.inf
+            start += 2 * count * (norm.order == 1)
+        matrices, lows, highs = zip(*rows, strict=True)
+        row_lower, row_upper = np.concatenate(lows), np.concatenate(highs)
+        A = stack(*matrices)
+        return Program(np.zeros(width), A, row_lower, row_upper, lower, upper, tuple(cones))

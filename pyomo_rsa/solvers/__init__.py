@@ -1,0 +1,1 @@
+"""Thin adapters to outside solvers, and the ADMM."""

@@ -1,0 +1,1 @@
+"""The Pyomo transformations and conic solver plugins."""
