@@ -1,0 +1,73 @@
+"""Splitting a region into independent pieces, and naming the simple ones."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_rsa.problem.arrays import Indices, Mask, Vector, sparse, stack, used_columns
+from pyomo_rsa.problem.region import Norm, Region
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some coordinates that vary independently of all others, and their own region.
+
+    A "box" has only bounds. A "ball" is `centre + radii * z` with z of 2-norm at most 1. A
+    "budget" is the same in the 1-norm, within bounds that hold the centre.
+    """
+
+    kind: Literal["box", "ball", "budget", "general"]
+    at: Indices
+    region: Region
+    centre: Vector
+    radii: Vector
+
+
+def split(region: Region) -> list[Piece]:
+    """The pieces, with all the coordinates that have only bounds in one box."""
+    k = region.size
+    spans = [sparse(_span(norm)[None, :]) for norm in region.norms]
+    links = stack(region.A, *spans).tocoo()
+    size = k + links.shape[0]
+    graph = sp.coo_array((np.ones(links.nnz), (links.col, k + links.row)), shape=(size, size))
+    label = connected_components(graph, directed=False)[1][:k]
+    label[np.bincount(links.col, minlength=k) == 0] = -1
+    return [_piece(region, np.flatnonzero(label == name)) for name in np.unique(label)]
+
+
+def restrict(region: Region, at: Indices) -> Region:
+    """The region of the coordinates `at`, which must be independent of the others."""
+    A = sparse(region.A[:, at])
+    rows = np.diff(A.indptr) > 0
+    norms = tuple(
+        replace(n, matrix=sparse(n.matrix[:, at]), slope=None if n.slope is None else n.slope[at])
+        for n in region.norms
+        if _span(n)[at].any()
+    )
+    lower, upper = region.row_lower[rows], region.row_upper[rows]
+    return Region(region.lower[at], region.upper[at], A[rows], lower, upper, norms)
+
+
+def _span(norm: Norm) -> Mask:
+    return used_columns(norm.matrix) | (False if norm.slope is None else norm.slope != 0)
+
+
+def _piece(whole: Region, at: Indices) -> Piece:
+    region = restrict(whole, at)
+    middle, half = (region.lower + region.upper) / 2, (region.upper - region.lower) / 2
+    if region.A.shape[0] == 0 and not region.norms:
+        return Piece("box", at, region, middle, half)
+    if region.A.shape[0] == 0 and len(region.norms) == 1 and region.norms[0].plain:
+        norm = region.norms[0]
+        centre, radii = np.empty(len(at)), np.empty(len(at))
+        centre[norm.matrix.indices] = norm.centre / norm.matrix.data
+        radii[norm.matrix.indices] = norm.radius / np.abs(norm.matrix.data)
+        room = np.minimum(region.upper - centre, centre - region.lower)
+        if norm.radius > 0 and norm.order == 2 and np.all(room >= radii * (1 - 1e-12)):
+            return Piece("ball", at, region, centre, radii)
+        if norm.radius > 0 and norm.order == 1 and np.all(room >= 0):
+            return Piece("budget", at, region, centre, radii)
+    return Piece("general", at, region, middle, half)

@@ -1,0 +1,175 @@
+"""One HiGHS model kept alive, so that each solve starts from the last basis."""
+
+import logging
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pyomo_rsa.clock import UNLIMITED, Clock
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, sparse
+from pyomo_rsa.problem.program import Program, Status
+
+logger = logging.getLogger(__name__)
+
+TOLERANCE = 1e-9
+_DUAL, _PRIMAL = 1, 4
+_LARGE = 20_000  # nonzeros from which presolve pays, and a solve can keep Ctrl-C waiting
+_STATUS: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+
+
+class Simplex:
+    """The linear part of a program. `effort` counts work done, the same on every machine."""
+
+    def __init__(self, program: Program, clock: Clock = UNLIMITED) -> None:
+        self.clock = clock
+        self.effort = 0.0
+        self.iterations = 0
+        self.rows, self.columns = program.A.shape
+        self._large = program.A.nnz > _LARGE
+        self._nonzeros = program.A.nnz
+        self._cost = program.cost.copy()
+        self._solution: Any = None
+        self._x: Vector | None = None
+        self._highs = highs = highspy.Highs()
+        self._set(
+            output_flag=False,
+            presolve="on" if self._large else "off",
+            primal_feasibility_tolerance=TOLERANCE,
+            dual_feasibility_tolerance=TOLERANCE,
+            small_matrix_value=1e-12,
+        )
+        highs.addVars(self.columns, program.lower, program.upper)
+        highs.changeColsCost(self.columns, np.arange(self.columns), program.cost)
+        if self.columns == 0:
+            highs.addVar(0.0, 0.0)  # HiGHS does not judge the rows of a model with no column
+        self._pass_rows(program.A, program.row_lower, program.row_upper)
+        if self._large:
+            # Entering Python now and then is what lets it raise KeyboardInterrupt.
+            highs.cbSimplexInterrupt.subscribe(_pass)
+            highs.cbIpmInterrupt.subscribe(_pass)
+
+    def set_cost(self, cost: Vector) -> None:
+        changed = np.flatnonzero(cost != self._cost)
+        self._highs.changeColsCost(len(changed), changed, cost[changed])
+        self._cost = cost.copy()
+
+    def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def set_coefficients(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
+    def add_rows(self, A: Sparse, lower: Vector, upper: Vector) -> None:
+        self._pass_rows(A, lower, upper)
+        self.rows += len(lower)
+
+    def solve(self, *, primal: bool = False, interior: bool = False) -> Status:
+        """Solve; `primal` suits a change of costs alone, and `interior` a large first solve."""
+        self._set(simplex_strategy=_PRIMAL if primal else _DUAL)
+        if interior:
+            status = self._run_with(solver="ipx", presolve="on")
+            if status == "infeasible":
+                return status
+        else:
+            status = self._run()
+        if self._large:
+            self._large = False
+            self._set(presolve="off")
+            if status != "optimal":  # presolve confuses the two ways of having no optimum
+                status = self._run()
+        remedies: list[dict[str, Any]] = [
+            {"simplex_strategy": _DUAL},
+            {"simplex_strategy": _DUAL, "presolve": "on"},
+            {"simplex_strategy": _PRIMAL, "simplex_scale_strategy": 0},
+            {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+        ]
+        for attempt, options in enumerate(remedies):
+            if status != "failed" or self.clock.expired:
+                break
+            logger.debug("HiGHS ended with %s; retrying", self._highs.getModelStatus())
+            if attempt or not primal:
+                self._highs.clearSolver()
+            status = self._run_with(**options)
+        return status
+
+    def restart(self) -> None:
+        """Forget the basis, to have a verdict confirmed from scratch."""
+        self._highs.clearSolver()
+
+    @property
+    def objective(self) -> float:
+        return float(self._highs.getObjectiveValue())
+
+    @property
+    def bound(self) -> float:
+        """The dual objective of the final basis, less an allowance for wrong-signed duals.
+
+        A basis has equal primal and dual objectives. A dual of the wrong sign could gain its
+        size times its variable's range, for which ten times the largest value stands in.
+        """
+        wrong = float(self._highs.getInfoValue("sum_dual_infeasibilities")[1])
+        size = 10 * (1 + np.abs(self.x).max(initial=0.0)) if wrong else 0.0
+        return self.objective - wrong * size
+
+    @property
+    def x(self) -> Vector:
+        if self._x is None:
+            self._x = np.array(self._read().col_value)[: self.columns]
+        return self._x
+
+    @property
+    def row_duals(self) -> Vector:
+        return np.array(self._read().row_dual)
+
+    @property
+    def reduced_costs(self) -> Vector:
+        return np.array(self._read().col_dual)[: self.columns]
+
+    def _read(self) -> Any:
+        if self._solution is None:
+            self._solution = self._highs.getSolution()
+        return self._solution
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _pass_rows(self, A: Sparse, lower: Vector, upper: Vector) -> None:
+        A = sparse(A)
+        self._highs.addRows(len(lower), lower, upper, A.nnz, A.indptr[:-1], A.indices, A.data)
+
+    def _run_with(self, **options: Any) -> Status:
+        before = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self._set(**options)
+        status = self._run()
+        self._set(**before)
+        return status
+
+    def _run(self) -> Status:
+        if self.clock.expired:
+            return "failed"
+        self._solution = self._x = None
+        self._set(
+            time_limit=self._highs.getRunTime() + self.clock.remaining,  # HiGHS adds up its runs
+            simplex_iteration_limit=2000 + 20 * (self.rows + self.columns),  # against cycling
+        )
+        self._highs.run()
+        steps = max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+        self.iterations += steps
+        size = self.rows + self.columns + self._nonzeros / 10
+        # In rough seconds: a call, then a pass over the model, then the pivots.
+        self.effort += 2e-4 + size * (5e-7 + 2e-8 * steps)
+        return _STATUS.get(self._highs.getModelStatus(), "failed")
+
+
+def _pass(_: Any) -> None:
+    return None
