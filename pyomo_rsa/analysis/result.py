@@ -1,10 +1,26 @@
 """What an analysis returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, overload
+
+from pyomo_rsa.analysis import storage
+from pyomo_rsa.analysis.storage import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pyomo_rsa.analysis.sweep import Sweep
+    from pyomo_rsa.analysis.value_map import ValueMap
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Case:
+    """One end of the range: `scenario` attains `value`, and no scenario lies beyond `bound`.
+
+    `drivers` splits `value - nominal` among the entries. It is empty if there is no nominal
+    optimum or no time was left. `drivers_exact` is false if part of the split is an estimate.
+    """
+
     value: float
     bound: float
     status: str
@@ -13,14 +29,29 @@ class Case:
     method: str
     seconds: float
     drivers: dict[str, float] = field(default_factory=dict)
+    drivers_exact: bool = True
 
     @property
     def gap(self) -> float:
         return abs(self.bound - self.value) / max(abs(self.value), 1.0)
 
+    def realize(self, model: Any) -> Any:
+        """A copy of the annotated model, set to this scenario."""
+        from pyomo_rsa.modeling.realize import realize
 
-@dataclass(frozen=True)
+        return realize(model, self.scenario)
+
+    def __repr__(self) -> str:
+        return (
+            f"Case(value={self.value:.10g}, bound={self.bound:.10g}, gap={self.gap:.2g}, "
+            f"status={self.status!r}, method={self.method!r})"
+        )
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
+    """The range of an LP's optimum over its uncertainty set, in the user's units and sense."""
+
     nominal: float | None
     best: Case | None
     worst: Case | None
@@ -32,3 +63,76 @@ class Result:
     objective: str
     nominal_scenario: dict[str, float]
     seconds: float
+
+    @property
+    def cases(self) -> dict[str, Case]:
+        """The ends that were asked for, by name."""
+        return {name: case for name in ("best", "worst") if (case := getattr(self, name))}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid as strict JSON: an infinite number becomes a string."""
+        data = _fields(self)
+        for name, case in self.cases.items():
+            data[name] = {"value": case.value, "bound": case.bound, "gap": case.gap} | _fields(case)
+        return storage.encode(data)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Result":
+        """The inverse of `to_dict`."""
+        checked = storage.decode(data)
+        for name in ("best", "worst"):
+            checked[name] = checked[name] and Case(**checked[name])
+        return cls(**checked)
+
+    @overload
+    def to_json(self, path: None = None) -> str: ...
+    @overload
+    def to_json(self, path: PathLike) -> None: ...
+    def to_json(self, path: PathLike | None = None) -> str | None:
+        """The JSON text. Given a path, write it there instead: all of it or nothing."""
+        text = storage.dump(self.to_dict())
+        if path is None:
+            return text
+        storage.write_atomically(path, text + "\n")
+        return None
+
+    @classmethod
+    def from_json(cls, source: PathLike | bytes) -> "Result":
+        """Read what `to_json` gave: the text itself, or the path of a file."""
+        return storage.load(source, cls.from_dict)
+
+    def plot(self, kind: str | None = None, *, top: int = 12) -> "Figure":
+        """The "range", the `top` "drivers" as a tornado chart, or by default both."""
+        from pyomo_rsa.report.plots import plot_result
+
+        return plot_result(self, kind, top)
+
+    def to_html(
+        self,
+        path: PathLike | None = None,
+        *,
+        sweep: "Sweep | None" = None,
+        value_map: "ValueMap | None" = None,
+        title: str | None = None,
+    ) -> str:
+        """One self-contained page. It is returned, and written to `path` if one is given."""
+        from pyomo_rsa.report.page import page
+
+        text = page(self, sweep, value_map, title)
+        if path is not None:
+            storage.write_atomically(path, text)
+        return text
+
+    def __repr__(self) -> str:
+        from pyomo_rsa.report.text import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from pyomo_rsa.report.markup import result_fragment
+
+        return result_fragment(self)
+
+
+def _fields(record: Case | Result) -> dict[str, Any]:
+    return {item.name: getattr(record, item.name) for item in fields(record)}

@@ -1,0 +1,89 @@
+"""Each entry's share of the change in the optimum.
+
+A share is the entry's marginal value, integrated along the straight path from the nominal point
+to the scenario. The scenarios with an optimum form a convex set, so the whole path has one. While
+a basis stays optimal the marginal values are affine, and the midpoint rule is exact.
+"""
+
+import heapq
+import logging
+from itertools import pairwise
+
+import numpy as np
+
+from pyomo_rsa.analysis.path import Path, Stretch
+from pyomo_rsa.clock import UNLIMITED, Clock
+from pyomo_rsa.problem.arrays import Vector, diagonal
+from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.scaling import equilibrate
+
+logger = logging.getLogger(__name__)
+
+_SLIVER = 1e-9  # a part of the path too short to look into
+_MAX_SOLVES = 50_000
+
+
+class Shares(dict[str, float]):
+    """Shares by entry name. `exact` is false if part of the path had to be interpolated."""
+
+    exact = True
+
+
+def drivers(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> Shares:
+    """The shares of `value - nominal` at the scenario `nominal + change`, in the user's sense.
+
+    They are empty if either end of the path has no optimum or cannot be solved in time. If the
+    clock runs out later, they are estimates that still add up.
+    """
+    if clock.expired:
+        return Shares()
+    lp = problem.lp.substitute(np.zeros(len(change)), diagonal(change))
+    scaling = equilibrate(lp)
+    path = Path(scaling.apply(lp), clock)
+    first = path.stretch(0.0)
+    last = first and path.stretch(1.0)
+    if first is None or last is None:
+        return Shares()
+    total, doubt, unseen = _integrate(_cover(path, first, last))
+    # What is missing goes to the entries whose marginal values changed where nobody looked.
+    weight = doubt if doubt.any() else np.abs(total)
+    if weight.any():
+        total += (last.value - first.value - total.sum()) * weight / weight.sum()
+    total = problem.sense * scaling.objective * total + 0.0
+    shares = Shares(zip(problem.entry_names, total.tolist(), strict=True))
+    shares.exact = unseen <= 1e-6
+    if not shares.exact:
+        logger.info("The drivers are interpolated over %.2g%% of the path", 100 * unseen)
+    return shares
+
+
+def _cover(path: Path, first: Stretch, last: Stretch) -> list[Stretch]:
+    """Stretches that cover the path. The widest hole goes first, so stopping early is cheap."""
+    found = [first, last]
+    holes = [(first.end - last.start, first.end, last.start)]
+    while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES and not path.clock.expired:
+        _, start, end = heapq.heappop(holes)
+        # Off centre, since round data put their kinks at round fractions of the path.
+        stretch = path.stretch(start + 0.4812 * (end - start))
+        if stretch is not None:
+            found.append(stretch)
+            heapq.heappush(holes, (start - stretch.start, start, stretch.start))
+            heapq.heappush(holes, (stretch.end - end, stretch.end, end))
+    return sorted(found, key=lambda stretch: stretch.t)
+
+
+def _integrate(stretches: list[Stretch]) -> tuple[Vector, Vector, float]:
+    """The integrals, how unsure the holes leave each, and the holes' total length."""
+    total, doubt = np.zeros((2, len(stretches[0].marginals)))
+    unseen = 0.0
+    for left, right in pairwise(stretches):
+        leave = min(left.end, right.t)
+        enter = max(right.start, leave)
+        total += (leave - left.t) * left.marginals_at((left.t + leave) / 2)
+        total += (right.t - enter) * right.marginals_at((enter + right.t) / 2)
+        before, after = left.marginals_at(leave), right.marginals_at(enter)
+        total += (enter - leave) * (before + after) / 2
+        if enter - leave > _SLIVER:
+            doubt += (enter - leave) * np.abs(after - before)
+            unseen += enter - leave
+    return total, doubt, float(unseen)

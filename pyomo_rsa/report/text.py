@@ -1,0 +1,76 @@
+"""Results as plain text that fits a screen of 24 lines by 80 columns."""
+
+import textwrap
+from collections.abc import Sequence
+
+from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.report import summary
+from pyomo_rsa.report.numbers import number, printable, shorten, width
+from pyomo_rsa.report.summary import Move
+
+LINES, COLUMNS = 24, 80
+_TOP = 5
+
+
+def result_text(result: Result) -> str:
+    head = [line for kind, moves in summary.failures(result) for line in _warning(kind, moves)]
+    tail = f" ({result.sense}) {summary.reach(result)}"
+    head.append(shorten(result.objective, max(COLUMNS - len(tail), 12)) + tail)
+    head += table([summary.RANGE_HEADER, *summary.range_rows(result)], "<>>>><")
+    foot = ["", *wrap(summary.solvability(result))]
+    foot += wrap(f"{summary.entry_count(result)}. {summary.provenance(result)}")
+    for top in range(_TOP, -1, -1):
+        lines = head + _drivers(result, top) + foot
+        if len(lines) <= LINES:
+            break
+    return "\n".join(lines)
+
+
+def table(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
+    """Aligned lines, with an empty row left blank. Names in the first column give way."""
+    widths = [max(width(row[i]) for row in rows if row) for i in range(len(alignment))]
+    room = COLUMNS - 2 - sum(size + 2 for size in widths[1:] if size)
+    widths[0] = min(widths[0], max(room, 16))
+    lines = []
+    for row in rows:
+        cells = [shorten(row[0], widths[0]), *row[1:]] if row else []
+        padded = [
+            cell + " " * (size - width(cell)) if side == "<" else cell.rjust(size)
+            for cell, size, side in zip(cells, widths, alignment, strict=False)
+            if size
+        ]
+        lines.append("  ".join(["", *padded]).rstrip())
+    return lines
+
+
+def wrap(sentence: str) -> list[str]:
+    return textwrap.wrap(printable(sentence), COLUMNS)
+
+
+def example(moves: list[Move]) -> str:
+    """One indented line with as many of a scenario's moves as fit."""
+    if not moves:
+        return "  every entry at its nominal value"
+    parts = [f"{shorten(move.name, 40)} = {number(move.value, 6)}" for move in moves[:12]]
+    for count in range(len(parts), 0, -1):
+        more = f" and {len(moves) - count:,} more" if count < len(moves) else ""
+        line = "  " + ", ".join(parts[:count]) + more
+        if width(line) <= COLUMNS:
+            break
+    return line
+
+
+def _warning(kind: str, moves: list[Move]) -> list[str]:
+    return [f"WARNING: the model can become {kind}, for example with", example(moves), ""]
+
+
+def _drivers(result: Result, top: int) -> list[str]:
+    rows: list[list[str]] = []
+    for name, case in reversed(result.cases.items()):
+        shown, rest = summary.leading_moves(result, case, top)
+        if shown:
+            effect = "effect" if case.drivers else ""
+            rows += [[], [summary.drivers_title(name, case), "nominal", "scenario", "", effect]]
+            rows += [[printable(move.name), *move.cells()] for move in shown]
+            rows += [summary.rest_row(rest)] if rest else []
+    return table(rows, "<>>>>") if rows else []
