@@ -1,0 +1,139 @@
+"""Turning what the Uncertain blocks list into single, checked entries."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from pyomo.core import Constraint, Param, Var
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.uncertain import Uncertain
+
+_TAKES = {
+    "params": ((Param, Var), "mutable Params and fixed Vars"),
+    "rhs": ((Constraint,), "Constraints"),
+    "lower": ((Var, Constraint), "Vars and Constraints"),
+    "upper": ((Var, Constraint), "Vars and Constraints"),
+    "costs": ((Var,), "Vars"),
+}
+_MAKE_MUTABLE = (
+    "Declare it with mutable=True, or name the places where it is used with rhs=, lower=, "
+    "upper= or costs=."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One uncertain number. `family` and `index` are the component as listed and the key in it."""
+
+    keyword: str
+    member: Any
+    name: str
+    family: str
+    index: Any
+    block: str
+
+
+def entry_name(keyword: str, name: str) -> str:
+    return name if keyword == "params" else f"{'cost' if keyword == 'costs' else keyword}({name})"
+
+
+def list_entries(blocks: list[Uncertain]) -> list[list[Entry]]:
+    """The entries of each block, in order."""
+    groups = [list(_entries(block)) for block in blocks]
+    owners: dict[str, str] = {}
+    for entry in (entry for group in groups for entry in group):
+        if owners.get(entry.name) == entry.block:
+            raise RSAError(f"Block '{entry.block}' lists '{entry.name}' twice. List it once.")
+        if entry.name in owners:
+            raise RSAError(
+                f"'{entry.name}' is in two Uncertain blocks, '{owners[entry.name]}' and "
+                f"'{entry.block}'. Keep it in one and intersect the sets with &, or deactivate "
+                "one of the blocks."
+            )
+        owners[entry.name] = entry.block
+    return groups
+
+
+def current_value(member: Any) -> Any:
+    """The value of a Param member or a Var, or None."""
+    return member.value if member.is_variable_type() else member(exception=False)
+
+
+def _entries(block: Uncertain) -> Iterator[Entry]:
+    label, model = block.name, block.model()
+    for keyword, items in block._listed.items():
+        for listed in items:
+            for item in listed if isinstance(listed, IndexedComponent_slice) else [listed]:
+                _check_item(item, keyword, label, model)
+                family = entry_name(keyword, item.parent_component().name)
+                for index, member, name in _members(item):
+                    entry = Entry(keyword, member, entry_name(keyword, name), family, index, label)
+                    if keyword == "params":
+                        _check_parameter(entry)
+                    yield entry
+
+
+def _members(item: Any) -> Iterator[tuple[Any, Any, str]]:
+    if not item.is_indexed():
+        if item.ctype is not Constraint or item.parent_component()._data:  # else it was skipped
+            yield item.index(), item, item.name
+        return
+    for index in list(item.keys()):
+        stored = index in item._data
+        member = item[index]
+        name = member.name
+        if not stored:
+            del item._data[index]  # asking for a default stores it, which would change the model
+        yield index, member, name
+
+
+def _check_item(item: Any, keyword: str, block: str, model: Any) -> None:
+    kinds, described = _TAKES[keyword]
+    where = f"Block '{block}' lists"
+    if keyword == "params" and isinstance(item, Real):
+        raise RSAError(
+            f"{where} the plain number {item} in params=, which is what a member of an immutable "
+            f"Param gives. {_MAKE_MUTABLE}"
+        )
+    if not isinstance(item, ComponentBase):
+        raise RSAError(
+            f"{where} '{item}' in {keyword}=, which is not a Pyomo component. Give {described} "
+            "themselves, not names or expressions."
+        )
+    if item.ctype not in kinds:
+        fits = [f"{other}=" for other, (takes, _) in _TAKES.items() if item.ctype in takes]
+        remedy = f"List it in {' or '.join(fits)}." if fits else "List those instead."
+        raise RSAError(
+            f"{where} the {item.ctype.__name__} '{item.name}' in {keyword}=, which takes "
+            f"{described}. {remedy}"
+        )
+    if item.ctype is Param and not item.parent_component().mutable:
+        raise RSAError(
+            f"{where} the immutable Param '{item.name}', which leaves only plain numbers in the "
+            f"model. {_MAKE_MUTABLE}"
+        )
+    if item.model() is not model:
+        raise RSAError(
+            f"{where} '{item.name}', which is not part of this model: it was deleted or replaced, "
+            "or belongs to another copy. List this model's own component."
+        )
+
+
+def _check_parameter(entry: Entry) -> None:
+    member, where = entry.member, f"in params= of block '{entry.block}'"
+    if member.is_variable_type() and not member.fixed:
+        raise RSAError(
+            f"Var '{entry.name}' {where} is not fixed. Fix it to use it as a parameter, or "
+            "list it in costs=, lower= or upper=."
+        )
+    value = current_value(member)
+    if value is None:
+        raise RSAError(f"'{entry.name}' {where} has no value. Give it its nominal value.")
+    if not isinstance(value, Real) or not math.isfinite(value):
+        shown = "NaN" if value != value else repr(value)
+        raise RSAError(f"'{entry.name}' {where} is {shown}. Give it a finite nominal value.")

@@ -1,0 +1,166 @@
+"""Expanding a Pyomo expression in its variables and uncertain Params.
+
+Pyomo's own visitors evaluate Params. They could be used on a copy of each expression with
+stand-in Vars, but that doubles the work and loses the cause of a refusal.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core import expr as nodes
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from pyomo_rsa.modeling.entries import current_value
+
+# Sorted tuples of at most two symbols, to coefficients. Column j is the symbol j, and the change
+# in entry i is the negative symbol ~i. Values are shared, so they are never changed in place.
+Polynomial: TypeAlias = dict[tuple[int, ...], float]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why there is no polynomial: `symbols` enter nonlinearly, or else `reason`.
+
+    It is a value and not an exception, since it may lie in a branch that is not taken.
+    """
+
+    symbols: tuple[int, ...] = ()
+    reason: str = ""
+
+
+class Expander(StreamBasedExpressionVisitor):
+    """Numbers the variables as it meets them. Fixed ones are constants, unless in `unfixed`."""
+
+    def __init__(self, entry_of: Mapping[int, int], unfixed: Collection[int] = ()) -> None:
+        super().__init__()
+        self.columns: list[Any] = []
+        self.fixed: dict[int, Any] = {}
+        self._entry_of = entry_of
+        self._unfixed = unfixed
+        self._known: dict[int, Polynomial | Fault] = {}
+
+    def expand(self, expr: Any) -> Polynomial | Fault:
+        descend, result = self.beforeChild(None, expr, 0)
+        return self.walk_expression(expr) if descend else result
+
+    def beforeChild(self, node: Any, child: Any, position: int) -> tuple[bool, Any]:
+        if child.__class__ in native_types or not hasattr(child, "is_expression_type"):
+            return False, _constant(child)
+        known = self._known.get(id(child))
+        if known is not None:
+            return False, known
+        if not child.is_expression_type():
+            return False, self._leaf(child)
+        if child.is_named_expression_type() and child.expr is None:
+            return False, Fault(reason=f"uses '{child.name}', which is empty. Give it a value")
+        return True, None
+
+    def exitNode(self, node: Any, args: list[Any]) -> Polynomial | Fault:
+        if node.is_named_expression_type():
+            self._known[id(node)] = args[0]
+            return args[0]
+        if isinstance(node, nodes.Expr_ifExpression) and _is_constant(args[0]):
+            return args[1] if args[0].get((), 0.0) else args[2]
+        for arg in args:
+            if arg.__class__ is Fault:
+                switched_off = isinstance(node, nodes.ProductExpression) and {} in args
+                return {} if switched_off and arg.symbols else arg
+        if isinstance(node, nodes.SumExpression):
+            return total(args)
+        if isinstance(node, nodes.ProductExpression):
+            return _product(*args)
+        if isinstance(node, nodes.NegationExpression):
+            return times(args[0], -1.0)
+        return _other(node, args)
+
+    def _leaf(self, leaf: Any) -> Polynomial | Fault:
+        key, variable = id(leaf), leaf.is_variable_type()
+        result: Polynomial | Fault
+        if key in self._entry_of:
+            result = {(): float(current_value(leaf)), (~self._entry_of[key],): 1.0}
+        elif variable and (not leaf.fixed or key in self._unfixed):
+            result = {(len(self.columns),): 1.0}
+            self.columns.append(leaf)
+        elif variable or leaf.is_parameter_type():
+            result = _constant(current_value(leaf), leaf)
+            if variable and not isinstance(result, Fault):
+                self.fixed[key] = leaf
+        else:  # a unit or a wrapped number, whose id may be reused
+            return _constant(leaf())
+        self._known[key] = result
+        return result
+
+
+def total(parts: list[Polynomial]) -> Polynomial:
+    result: Polynomial = {}
+    for part in parts:
+        for key, weight in part.items():
+            result[key] = result.get(key, 0.0) + weight
+    return result
+
+
+def times(polynomial: Polynomial, factor: float) -> Polynomial:
+    return {key: weight * factor for key, weight in polynomial.items()}
+
+
+def difference(left: Polynomial, right: Polynomial) -> Polynomial:
+    return total([left, times(right, -1.0)])
+
+
+def symbols_of(*polynomials: Polynomial) -> tuple[int, ...]:
+    found = (s for terms in polynomials for key, weight in terms.items() if weight for s in key)
+    return tuple(dict.fromkeys(found))
+
+
+def _is_constant(polynomial: Polynomial | Fault) -> bool:
+    return not isinstance(polynomial, Fault) and not symbols_of(polynomial)
+
+
+def _constant(value: Any, source: Any = None) -> Polynomial | Fault:
+    if isinstance(value, str):
+        return Fault(reason=f"uses the text {value!r} as a number. Give a number")
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = None
+    if number is not None and number == number:
+        return {(): number} if number else {}
+    if source is None:
+        return Fault(reason=f"holds {'NaN' if number else value}. Give a real number in its place")
+    state = "is NaN" if number else "has no value" if value is None else "is not a number"
+    return Fault(reason=f"uses '{source.name}', which {state}. Give it a numeric value")
+
+
+def _product(left: Polynomial, right: Polynomial) -> Polynomial | Fault:
+    if len(left) == 1 and () in left:
+        return times(right, left[()])
+    if symbols_of(left) and len(left) * len(right) > 10**7:
+        return Fault(symbols_of(left, right))  # too large to be any use as a quadratic
+    result: Polynomial = {}
+    for first, a in left.items():
+        for second, b in right.items():
+            if a and b:
+                key = tuple(sorted(first + second))
+                if len(key) > 2:
+                    return Fault(key)
+                result[key] = result.get(key, 0.0) + a * b
+    return result
+
+
+def _other(node: Any, args: list[Polynomial]) -> Polynomial | Fault:
+    try:
+        if all(map(_is_constant, args)):
+            return _constant(node._apply_operation([arg.get((), 0.0) for arg in args]))
+        if isinstance(node, nodes.DivisionExpression) and _is_constant(args[1]):
+            return times(args[0], 1 / args[1].get((), 0.0))
+    except (ArithmeticError, ValueError) as error:
+        return Fault(reason=f"cannot be evaluated ({error}). Check the data that it uses")
+    if isinstance(node, nodes.PowExpression) and _is_constant(args[1]):
+        power = args[1].get((), 0.0)
+        if power in (0, 1, 2):
+            return _product(args[0] if power else {(): 1.0}, args[0] if power == 2 else {(): 1.0})
+    if isinstance(node, nodes.DivisionExpression):
+        return Fault(symbols_of(args[1]))
+    return Fault(symbols_of(*args))
