@@ -6,31 +6,30 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector, diagonal, sparse, stack, zeros
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector, diagonal, selection, sparse, stack, zeros
 from pyomo_rsa.problem.bqp import BQP
 
 # A sum this small beside its terms is rounding error. Kept, it would be scaled up into a
 # constraint that the model does not have.
-_CANCELLED = 1e-11
+_CANCELLED = 1e-12
 
 
 @dataclass(frozen=True)
 class Reduction:
     """`bqp` is the original in coordinates w, where z = basis @ w. It has no equalities.
 
-    w[0] is 1, and w[i] is `(z[kept[i]] - centre[i]) / scale[i]`. Its inequalities and cones have
-    unit size, and those that say nothing are gone. Its objective keeps its value.
+    w[0] is 1, and w[i] is z[kept[i]], shifted and scaled. The inequalities and cones have unit
+    size, and those that say nothing are gone. The objective keeps its value.
     """
 
     bqp: BQP
     basis: Sparse
+    inverse: Sparse
     kept: Indices
-    centre: Vector
-    scale: Vector
 
     def coordinates(self, z: Vector) -> Vector:
-        """The w of a point z, or of each row of z."""
-        return (z[..., self.kept] - self.centre) / self.scale
+        """The w that stands for a solution z of the equalities, or for each row of z."""
+        return (self.inverse @ z.T).T
 
 
 def reduce_bqp(
@@ -55,14 +54,15 @@ def reduce_bqp(
     solved = sparse(scale[:, None] * basis)
     reduced = _with_slices(_substitute(bqp, solved), kept)
 
-    seen = _seen_columns(reduced, clock)
-    # With directions dropped the centre need not be a solution; it is only an origin.
-    origin = np.r_[0.0, centre[kept[seen]][1:]]
-    shift = np.eye(len(kept))[:, seen]
-    shift[seen, 0] += origin / scale[kept[seen]]
-    kept = kept[seen]
-    reduced = _tidy(_with_slices(_substitute(reduced, sparse(shift)), seen))
-    return Reduction(reduced, sparse(solved @ sparse(shift)), kept, origin, scale[kept])
+    seen, merge = _seen_columns(reduced, clock)
+    inverse = merge @ diagonal(1 / scale)[kept]
+    origin = np.zeros((len(seen), len(seen)))
+    origin[1:, 0] = (inverse @ centre)[1:]
+    identity = np.eye(len(seen))
+    shift = selection(seen, len(kept)).T @ sparse(identity + origin)
+    reduced = _tidy(_with_slices(_substitute(reduced, shift), seen))
+    inverse = sparse(identity - origin) @ inverse
+    return Reduction(reduced, sparse(solved @ shift), inverse, kept[seen])
 
 
 def dual_half(reduction: Reduction) -> Reduction:
@@ -78,13 +78,12 @@ def dual_half(reduction: Reduction) -> Reduction:
         cones=tuple(cone for cone in bqp.cones if clear(cone).all()),
         quadratics=(),
     )
-    pick = sparse(np.eye(bqp.size)[:, columns])
+    pick = sparse(selection(columns, bqp.size).T)
     return Reduction(
         _with_slices(_substitute(half, pick), columns),
         sparse(reduction.basis @ pick),
+        reduction.inverse[columns],
         reduction.kept[columns],
-        reduction.centre[columns],
-        reduction.scale[columns],
     )
 
 
@@ -121,7 +120,8 @@ def _echelon(matrix: Sparse, tier: Vector, clock: Clock) -> tuple[Vector, Indice
         others = others[others != row]
         block = np.ix_(others, columns)
         update = np.outer(table[others, pivot], table[row, columns])
-        terms[block] = np.maximum(terms[block], np.abs(update))
+        inherited = np.outer(np.abs(table[others, pivot]), terms[row, columns])
+        terms[block] = np.maximum(terms[block], inherited)
         result = table[block] - update
         table[block] = np.where(np.abs(result) > _CANCELLED * terms[block], result, 0.0)
         used.append(row)
@@ -129,8 +129,8 @@ def _echelon(matrix: Sparse, tier: Vector, clock: Clock) -> tuple[Vector, Indice
     return table[used], np.array(pivots, dtype=int)
 
 
-def _seen_columns(bqp: BQP, clock: Clock) -> Indices:
-    """Columns that span all that the program can tell apart.
+def _seen_columns(bqp: BQP, clock: Clock) -> tuple[Indices, Sparse]:
+    """Columns that span all that the program can tell apart, and the map of a point onto them.
 
     The others, such as a dependent equality's multiplier, may as well be zero.
     """
@@ -138,7 +138,9 @@ def _seen_columns(bqp: BQP, clock: Clock) -> Indices:
     forms = forms @ diagonal(np.r_[0.0, np.ones(bqp.size - 1)])
     tier = np.ones(bqp.size)
     tier[: bqp.parts.stop] = 0
-    return np.r_[0, np.sort(_echelon(forms, tier, clock)[1])].astype(int)
+    rows, pivots = _echelon(forms, tier, clock)
+    merge = stack(selection(np.array([0]), bqp.size), sparse(rows[np.argsort(pivots)]))
+    return np.r_[0, np.sort(pivots)], merge
 
 
 def _product(*factors: Sparse) -> Sparse:
