@@ -1,0 +1,154 @@
+"""Judge every method on random small LPs by brute force, and count what goes wrong.
+
+    python benchmarks/trust.py                   2,000 models, every method
+    python benchmarks/trust.py --show 417        one model, its truth and each answer in full
+
+The exit code is 1 if there is a fault, or if "auto" closes under 99% of the ends.
+"""
+
+import argparse
+import functools
+import multiprocessing
+import os
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.oracle.check import FAULTS, METHODS, Judge, Verdict  # noqa: E402
+from tests.oracle.generate import generate  # noqa: E402
+
+TARGET = 0.99
+Outcome = tuple[list[str], dict[str, Verdict]]
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--count", type=int, default=2000, help="number of models (2000)")
+    add("--first", type=int, default=0, help="seed of the first model (0)")
+    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--time-limit", type=float, default=5.0, help="seconds for each analysis (5)")
+    add("--samples", type=int, default=50, help='draws for method "sample" (50)')
+    add("--processes", type=int, default=os.cpu_count(), help="default: one a core")
+    add("--show", type=int, metavar="SEED", help="print one model and its answers")
+    return parser.parse_args()
+
+
+def run(judge: Judge, method: str, args: argparse.Namespace) -> Verdict:
+    samples = {"samples": args.samples} if method == "sample" else {}
+    return judge.run(method, time_limit=args.time_limit, **samples)
+
+
+def judge_seed(args: argparse.Namespace, seed: int) -> Outcome:
+    judge = Judge(generate(seed))
+    truth = judge.truth
+    facts = {
+        "have exactly known ends": truth.exact and truth.best is not None,
+        "hold an infeasible scenario": truth.infeasible is not None,
+        "hold an unbounded scenario": truth.unbounded is not None,
+        "hold no solvable scenario": truth.best is None,
+    }
+    verdicts = {method: replace(run(judge, method, args), result=None) for method in args.methods}
+    return [fact for fact, holds in facts.items() if holds], verdicts
+
+
+def show(args: argparse.Namespace) -> bool:
+    spec = generate(args.show)
+    judge = Judge(spec)
+    truth = judge.truth
+    for component in (judge.model.x, judge.model.limit, judge.model.row, judge.model.spend):
+        component.pprint()
+    print(judge.model.total.sense, judge.model.total.expr)
+    print("\nTraits:", ", ".join(spec.traits))
+    for block in spec.blocks:
+        entries = block.entries
+        print([spec.entries[k].name for k in entries], "today", spec.nominal[entries], end=" ")
+        print("in units of", spec.entry_units[entries], f"({block.spelling})")
+        for shape in block.shapes:
+            print("  change within", shape.kind, shape.data)
+    print("\nBy brute force" + (" (exact):" if truth.exact else " (attained):"))
+    for name in ("best", "worst"):
+        if end := getattr(truth, name):
+            print(f"  {name}", end.value * spec.units.objective, "at", spec.scenario(end.change))
+    for name in ("infeasible", "unbounded"):
+        if (change := getattr(truth, name)) is not None:
+            print(f"  {name} at", spec.scenario(change))
+    sound = True
+    for method in args.methods:
+        verdict = run(judge, method, args)
+        print(f"\n{method}, {verdict.seconds:.2f} s" + (": refused" if verdict.refused else ""))
+        for name in ("best", "worst") if verdict.result else ():
+            case = getattr(verdict.result, name)
+            print(f"  {name}", case.value, case.bound, case.status, case.method, case.scenario)
+        for kind, story in verdict.faults:
+            print(f"  FAULT, {FAULTS[kind]}: {story}")
+            sound = False
+    return sound
+
+
+def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
+    facts = Counter(fact for found, _ in outcomes.values() for fact in found)
+    print(f"Of {len(outcomes)} models,", "; ".join(f"{n} {f}" for f, n in facts.most_common()))
+    columns, notes, sound = {}, [], True
+    for method in methods:
+        verdicts = {seed: outcome[1][method] for seed, outcome in outcomes.items()}
+        ends, closed = (sum(getattr(v, k) for v in verdicts.values()) for k in ("ends", "closed"))
+        columns[method] = column = {
+            "refused": str(sum(v.refused for v in verdicts.values())),
+            "ends": str(ends),
+            "closed to 1e-4": f"{closed} ({closed / max(ends, 1):.2%})",
+        }
+        for kind, label in FAULTS.items():
+            seeds = [seed for seed, v in verdicts.items() if kind in dict(v.faults)]
+            column[label] = str(len(seeds))
+            if seeds:
+                sound = False
+                notes.append(f"{method}, {label}: {' '.join(map(str, seeds))}")
+                for seed in seeds[:3]:
+                    story = dict(verdicts[seed].faults)[kind].strip().splitlines()[-1]
+                    notes.append(f"    {seed}: {story}")
+        slowest = max(verdicts, key=lambda seed: verdicts[seed].seconds)
+        column["seconds in all"] = f"{sum(v.seconds for v in verdicts.values()):.1f}"
+        column["slowest (seed)"] = f"{verdicts[slowest].seconds:.2f} ({slowest})"
+        unclosed = [seed for seed, v in verdicts.items() if v.closed < v.ends]
+        if unclosed and method != "sample":
+            notes.append(f"{method}, unclosed: {' '.join(map(str, unclosed))}")
+        if method == "auto" and closed < TARGET * ends:
+            sound = False
+            notes.append(f"auto misses its target of closing {TARGET:.0%} of the ends")
+    print(f"\n| {'':28} |", " | ".join(f"{method:>15}" for method in methods), "|")
+    print(f"|{'-' * 30}|" + f"{'-' * 16}:|" * len(methods))
+    for label in columns[methods[0]]:
+        print(f"| {label:28} |", " | ".join(f"{columns[m][label]:>15}" for m in methods), "|")
+    print("", *notes, sep="\n")
+    return sound
+
+
+def main() -> int:
+    args = parse()
+    if args.show is not None:
+        return 0 if show(args) else 1
+    seeds, start, outcomes = range(args.first, args.first + args.count), time.perf_counter(), {}
+    with ProcessPoolExecutor(args.processes, multiprocessing.get_context("spawn")) as pool:
+        spread = pool.map if args.processes > 1 else map
+        for seed, outcome in zip(
+            seeds, spread(functools.partial(judge_seed, args), seeds), strict=True
+        ):
+            outcomes[seed] = outcome
+            if len(outcomes) % 100 == 0:
+                print(
+                    f"{len(outcomes)} models, {time.perf_counter() - start:.0f} s", file=sys.stderr
+                )
+    return 0 if report(outcomes, args.methods) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
