@@ -1,8 +1,8 @@
 """Ordering over four periods, with each period's demand known only to an interval.
 
-The instance is from the interval-programming work of Gabrel and co-authors, as given by Xu and
-Burer, "Robust sensitivity analysis of the optimal value of linear programming" (2015). The
-optimal cost ranges over [24,700, 25,600].
+The instance is from Xu and Burer, "Robust sensitivity analysis of the optimal value of linear
+programming" (2015), who take it from the literature on interval linear programming. The optimal
+cost ranges from 24,700 to 25,600.
 """
 
 import pyomo.environ as pyo

@@ -1,7 +1,7 @@
 """A transportation network whose supplies, demands and costs are all uncertain.
 
 The instance and its three kinds of set are from Xu and Burer, "Robust sensitivity analysis of
-the optimal value of linear programming" (2015), who credit the network to Xie and co-authors.
+the optimal value of linear programming" (2015), who cite its origin.
 The model holds only plain numbers, and is annotated as it stands. Supply must equal demand, so
 most scenarios are infeasible; the range is over the others.
 """

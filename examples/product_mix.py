@@ -1,6 +1,6 @@
 """Three kinds of textbook sensitivity analysis, each as an uncertainty set.
 
-The LP is R. E. Wendell's, as given by Xu and Burer, "Robust sensitivity analysis of the optimal
+The LP is Wendell's, as given by Xu and Burer, "Robust sensitivity analysis of the optimal
 value of linear programming" (2015). It minimises the negative of profit. The textbook rules stop
 where the optimal basis changes; the last set here goes past that point.
 """

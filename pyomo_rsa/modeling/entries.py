@@ -8,6 +8,7 @@ from typing import Any
 
 from pyomo.core import Constraint, Param, Var
 from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_rsa.errors import RSAError
@@ -66,19 +67,22 @@ def current_value(member: Any) -> Any:
 
 def _entries(block: Uncertain) -> Iterator[Entry]:
     label, model = block.name, block.model()
-    for keyword, items in block._listed.items():
+    for keyword, items in block._uncertain_items.items():
         for listed in items:
             for item in listed if isinstance(listed, IndexedComponent_slice) else [listed]:
-                _check_item(item, keyword, label, model)
+                reference = isinstance(item, IndexedComponent) and item.is_reference()
+                for target in item.values() if reference else [item]:
+                    _check_item(target, keyword, label, model)
                 family = entry_name(keyword, item.parent_component().name)
-                for index, member, name in _members(item):
+                for index, member, name in members(item):
                     entry = Entry(keyword, member, entry_name(keyword, name), family, index, label)
                     if keyword == "params":
                         _check_parameter(entry)
                     yield entry
 
 
-def _members(item: Any) -> Iterator[tuple[Any, Any, str]]:
+def members(item: Any) -> Iterator[tuple[Any, Any, str]]:
+    """The index, object and name of each member of a component, or of a single member."""
     if not item.is_indexed():
         if item.ctype is not Constraint or item.parent_component()._data:  # else it was skipped
             yield item.index(), item, item.name
@@ -86,8 +90,8 @@ def _members(item: Any) -> Iterator[tuple[Any, Any, str]]:
     for index in list(item.keys()):
         stored = index in item._data
         member = item[index]
-        name = member.name
-        if not stored:
+        name = getattr(member, "name", "")
+        if not stored and index in item._data:
             del item._data[index]  # asking for a default stores it, which would change the model
         yield index, member, name
 

@@ -23,14 +23,18 @@ def normalise(shape: Shape, nominal: Vector) -> Shape:
     try:
         for _ in range(2):  # pinning coordinates can leave rows that are mere bounds
             shape = _rescale(replace(shape, region=tighten(shape.region)), nominal)
-        for _ in range(3):  # solvers are accurate only once the scale is about right
+        for _ in range(4):  # solvers are accurate only once the scale is about right
             before = shape.region
             after = true_ranges(before)
             if np.array_equal([before.lower, before.upper], [after.lower, after.upper]):
                 break
             widths = after.upper - after.lower
-            flat = widths <= 1e-12
-            after = replace(after, upper=np.where(flat, after.lower, after.upper))
+            flat = widths <= 1e-12 + _resolution(shape, nominal)
+            # A range far below the solver's scale is inexact: widen it, and find it again.
+            margin = np.where(~flat & (widths <= 1e-3), 1e-7, 0.0)
+            lower = np.maximum(after.lower - margin, before.lower)
+            upper = np.where(flat, lower, np.minimum(after.upper + margin, before.upper))
+            after = replace(after, lower=lower, upper=upper)
             shape = _rescale(replace(shape, region=after), nominal)
             if np.all(flat | ((widths > 1e-3) & (widths < 1e3))):
                 break

@@ -18,6 +18,9 @@ from pyomo_rsa.modeling.entries import current_value
 # in entry i is the negative symbol ~i. Values are shared, so they are never changed in place.
 Polynomial: TypeAlias = dict[tuple[int, ...], float]
 
+# What most rows are made of. These cannot nest, so plain recursion is safe, and it is quicker.
+_SHALLOW = (nodes.LinearExpression, nodes.MonomialTermExpression)
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -42,6 +45,8 @@ class Expander(StreamBasedExpressionVisitor):
         self._known: dict[int, Polynomial | Fault] = {}
 
     def expand(self, expr: Any) -> Polynomial | Fault:
+        if expr.__class__ in _SHALLOW:
+            return self.exitNode(expr, [self.expand(arg) for arg in expr.args])
         descend, result = self.beforeChild(None, expr, 0)
         return self.walk_expression(expr) if descend else result
 
@@ -56,6 +61,19 @@ class Expander(StreamBasedExpressionVisitor):
         if child.is_named_expression_type() and child.expr is None:
             return False, Fault(reason=f"uses '{child.name}', which is empty. Give it a value")
         return True, None
+
+    def enterNode(self, node: Any) -> tuple[Any, list[Any]]:
+        if not isinstance(node, nodes.SumExpression):
+            return node.args, []
+        # Pyomo nests a sum of Params two by two, which would take quadratic time to expand.
+        args, pending = [], [node]
+        while pending:
+            item = pending.pop()
+            if isinstance(item, nodes.SumExpression):
+                pending += reversed(item.args)
+            else:
+                args.append(item)
+        return args, []
 
     def exitNode(self, node: Any, args: list[Any]) -> Polynomial | Fault:
         if node.is_named_expression_type():
@@ -84,7 +102,11 @@ class Expander(StreamBasedExpressionVisitor):
             result = {(len(self.columns),): 1.0}
             self.columns.append(leaf)
         elif variable or leaf.is_parameter_type():
-            result = _constant(current_value(leaf), leaf)
+            held = current_value(leaf)
+            if hasattr(held, "is_potentially_variable") and not held.is_potentially_variable():
+                result = Expander(self._entry_of).expand(held)  # a Param set to an expression
+            else:
+                result = _constant(held, leaf)
             if variable and not isinstance(result, Fault):
                 self.fixed[key] = leaf
         else:  # a unit or a wrapped number, whose id may be reused
@@ -106,7 +128,10 @@ def times(polynomial: Polynomial, factor: float) -> Polynomial:
 
 
 def difference(left: Polynomial, right: Polynomial) -> Polynomial:
-    return total([left, times(right, -1.0)])
+    result = dict(left)
+    for key, weight in right.items():
+        result[key] = result.get(key, 0.0) - weight
+    return result
 
 
 def symbols_of(*polynomials: Polynomial) -> tuple[int, ...]:

@@ -6,122 +6,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from pyomo.core import Constraint
-from pyomo.core.expr import RangedExpression
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, current_value
 from pyomo_rsa.modeling.polynomial import (
-    Expander,
-    Fault,
     Polynomial,
     difference,
     symbols_of,
     times,
     total,
 )
+from pyomo_rsa.modeling.terms import SIDES, Terms, cost_coefficients, rhs_side
 from pyomo_rsa.problem.arrays import Sparse, sparse
 from pyomo_rsa.problem.lp import ParametricLP
-
-SIDES = (("lower", 1), ("upper", -1))
-_ONLY = "Only right-hand sides, bounds and costs may be uncertain."
-
-
-def sides_of(constraint: Any) -> tuple[Any, Any, Any]:
-    """The lower bound, body and upper bound, as Pyomo reports them but not evaluated."""
-    if isinstance(constraint.expr, RangedExpression):
-        return tuple(constraint.expr.args)
-    return constraint.to_bounded_expression()
-
-
-class Terms:
-    """Expands expressions, and refuses those that an LP with these entries cannot hold."""
-
-    def __init__(self, entries: list[Entry], unfixed: frozenset[int] = frozenset()) -> None:
-        self.entries = entries
-        params = {id(e.member): i for i, e in enumerate(entries) if e.keyword == "params"}
-        self.expander = Expander(params, unfixed)
-
-    def affine(self, expr: Any, kind: str, owner: Any) -> Polynomial:
-        """The expansion, in which only an objective may multiply an entry by a variable."""
-        terms = self.expander.expand(expr)
-        if isinstance(terms, Fault):
-            reason = terms.reason or self._nonlinear(terms.symbols, product=False)
-            raise RSAError(f"{kind} '{owner.name}' {reason}.")
-        for key, weight in terms.items():
-            if weight != weight or (key and math.isinf(weight)):
-                found = "NaN" if weight != weight else "an infinite coefficient"
-                raise RSAError(f"{kind} '{owner.name}' holds {found}. Check the data that it uses.")
-            if len(key) == 2 and weight and not (kind == "Objective" and key[0] < 0 <= key[1]):
-                raise RSAError(f"{kind} '{owner.name}' {self._nonlinear(key, product=True)}.")
-        return terms
-
-    def limit(self, expr: Any, sign: int, kind: str, owner: Any) -> Polynomial | None:
-        """A lower (sign 1) or upper (sign -1) bound; None if there is none."""
-        if expr is None:
-            return None
-        terms = self.affine(expr, kind, owner)
-        constant = sign * terms.get((), 0.0)
-        if constant == math.inf:
-            raise RSAError(
-                f"{kind} '{owner.name}' has {'a lower' if sign > 0 else 'an upper'} bound of "
-                f"{sign * constant}, so every scenario is infeasible. Correct that bound."
-            )
-        return None if constant == -math.inf else terms
-
-    def row(self, constraint: Any) -> tuple[Polynomial, dict[str, Polynomial]]:
-        """The body's terms, and the finite bounds less the body's constant."""
-        lower, expr, upper = sides_of(constraint)
-        body = dict(self.affine(expr, "Constraint", constraint))
-        constant = {(): body.pop((), 0.0)}
-        limits = {}
-        for (side, sign), bound in zip(SIDES, (lower, upper), strict=True):
-            limit = self.limit(bound, sign, "Constraint", constraint)
-            if limit is not None and sign * constant[()] == -math.inf:
-                raise RSAError(
-                    f"Constraint '{constraint.name}' holds an infinite constant, so every "
-                    "scenario is infeasible. Check the data that it uses."
-                )
-            if limit is not None and math.isfinite(constant[()]):
-                limits[side] = difference(limit, constant)
-        return body, limits
-
-    def _nonlinear(self, symbols: tuple[int, ...], product: bool) -> str:
-        entries = [self.entries[~s] for s in symbols if s < 0]
-        variables = [self.expander.columns[s].name for s in symbols if s >= 0]
-        if not entries or len(variables) > 1:
-            return (
-                f"is nonlinear in the variable '{variables[0]}'. Only linear programs can be "
-                "analysed: linearise the term, or fix the variable"
-            )
-        first = entries[0]
-        remedy = f"Take '{first.name}' out of the block '{first.block}'"
-        if product and variables:
-            return (
-                f"multiplies the uncertain Param '{first.name}' by the variable "
-                f"'{variables[0]}'. {_ONLY} {remedy}"
-            )
-        what = f"is nonlinear in the uncertain Param '{first.name}'"
-        if len(entries) > 1 and (product or variables):
-            what = (
-                f"holds a product of the uncertain entries '{first.name}' and '{entries[1].name}'"
-            )
-        return (
-            f"{what}. Entries must enter affinely. {remedy}, or make the whole term one "
-            "uncertain Param"
-        )
-
-
-def rhs_side(limits: dict[str, Polynomial]) -> str:
-    """The side whose value an `rhs` entry reports."""
-    return "upper" if "upper" in limits else "lower"
-
-
-def cost_coefficients(objective: Any, variables: list[Any]) -> list[float]:
-    """Today's objective coefficients of the variables, fixed ones included."""
-    terms = Terms([], frozenset(map(id, variables)))
-    polynomial = terms.affine(objective.expr, "Objective", objective)
-    found = {id(v): polynomial.get((j,), 0.0) for j, v in enumerate(terms.expander.columns)}
-    return [found.get(id(variable), 0.0) for variable in variables]
 
 
 class ProgramReader:
@@ -141,14 +38,14 @@ class ProgramReader:
         for constraint in model.component_data_objects(Constraint, active=True):
             self._constraint(constraint)
         columns = list(self.terms.expander.columns)
+        self.column_names = [variable.name for variable in columns]
         nonneg = [self._variable(j, variable) for j, variable in enumerate(columns)]
         # Fixed variables are constants by now. A column each puts them in the solution.
         for variable in self.terms.expander.fixed.values():
-            pinned = {(len(columns),): 1.0, (): -float(variable.value)}
+            pinned = {(len(nonneg),): 1.0, (): -float(variable.value)}
             self._add(f"fixed({variable.name})", pinned, equal=True)
-            columns.append(variable)
+            self.column_names.append(variable.name)
             nonneg.append(False)
-        self.column_names = [variable.name for variable in columns]
         self._remaining_nominals()
         self.lp = self._assemble(cost, nonneg)
 
@@ -175,7 +72,7 @@ class ProgramReader:
         body, limits = self.terms.row(constraint)
         limits = self._vary(constraint, limits)
         name = constraint.name
-        if len(limits) == 2 and limits["lower"] == limits["upper"]:
+        if _coincide(limits):
             rows = [(name, difference(body, limits["lower"]), True)]
         else:
             rows = [
@@ -207,10 +104,11 @@ class ProgramReader:
                 "TransformationFactory('core.relax_integer_vars')."
             )
         limits, domain = self._bounds(variable)
-        name, column = variable.name, {(j,): 1.0}
-        if len(limits) == 2 and limits["lower"] == limits["upper"] and not domain:
+        name = self.column_names[j]
+        column: Polynomial = {(j,): 1.0}
+        if _coincide(limits):
             self._add(f"fixed({name})", difference(column, limits["lower"]), equal=True)
-            return False
+            limits = {}
         nonneg = False
         for prefix, found in (("", limits), ("domain_", domain)):
             for side, sign in SIDES:
@@ -299,6 +197,10 @@ class ProgramReader:
             d0=cost.get((), 0.0),
             d=entries[m:].toarray()[0],
         )
+
+
+def _coincide(limits: dict[str, Polynomial]) -> bool:
+    return len(limits) == 2 and not any(difference(limits["lower"], limits["upper"]).values())
 
 
 def _matrix(triples: list[tuple[int, int, float]], rows: int, columns: int) -> Sparse:

@@ -98,14 +98,16 @@ def _solve_ranges(piece: Region) -> tuple[Vector, Vector]:
     margin, gain = (1e-6, 0.1) if program.cones else (0.0, TOLERANCE)
     bounds = np.array([piece.lower, piece.upper])
     pending = np.ones((2, k), dtype=bool)
+    cone_effort, spent = 1e-5 * sum(cone.matrix.nnz for cone in program.cones), 0.0
     for side, sign in enumerate((1, -1)):
         for j in range(k):
             known = np.isfinite(bounds[side, j])
-            if not pending[side, j] or (known and solver.effort > _EFFORT):
+            if not pending[side, j] or (known and solver.effort + spent > _EFFORT):
                 continue
             cost = np.zeros(len(program.cost))
             cost[j] = sign
             answer = solver.minimise(cost)
+            spent += cone_effort
             if answer.x is None:
                 if known:
                     continue

@@ -6,15 +6,17 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.derived import warn_of_derived
 from pyomo_rsa.modeling.entries import Entry, list_entries
 from pyomo_rsa.modeling.messages import listing, warn
 from pyomo_rsa.modeling.normalise import UnusableSet, normalise
-from pyomo_rsa.modeling.program import ProgramReader, Terms
+from pyomo_rsa.modeling.program import ProgramReader
 from pyomo_rsa.modeling.relations import read_relations
 from pyomo_rsa.modeling.scope import Scope
 from pyomo_rsa.modeling.sets import shape_of
 from pyomo_rsa.modeling.shape import Shape, direct, intersect, product
 from pyomo_rsa.modeling.structure import check_model, the_objective, uncertain_blocks
+from pyomo_rsa.modeling.terms import Terms
 from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Vector, stack, used_columns
 from pyomo_rsa.problem.instance import Problem
@@ -40,6 +42,7 @@ def read(model: Any) -> Problem:
     except UnusableSet as unusable:
         raise _refusal(unusable, entries) from None
     _warn_of_unreached(entries, program.lp, ties)
+    warn_of_derived(model, entries, [block.within for block in blocks])
     return Problem(
         lp=program.lp,
         region=shape.region,

@@ -11,8 +11,8 @@ from pyomo.core import Constraint, Param, Reals, Var, quicksum, value
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import entry_name
 from pyomo_rsa.modeling.messages import listing
-from pyomo_rsa.modeling.program import Terms, cost_coefficients, rhs_side, sides_of
 from pyomo_rsa.modeling.structure import check_model, the_objective
+from pyomo_rsa.modeling.terms import Terms, cost_coefficients, rhs_side, sides_of
 
 _KEYWORDS = {
     Param: ("params",),
@@ -56,7 +56,7 @@ def _find(model: Any, scenario: Mapping[str, float]) -> dict[str, list[tuple[Any
     found = defaultdict(list)
     left = dict(scenario)
     for component in model.component_objects(tuple(_KEYWORDS)):
-        if component.ctype is Param and not component.mutable:
+        if component.is_reference() or (component.ctype is Param and not component.mutable):
             continue
         for member in component.values():
             name = member.name

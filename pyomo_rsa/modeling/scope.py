@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from pyomo.core import value
 
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.modeling.entries import Entry
+from pyomo_rsa.modeling.entries import Entry, members
 from pyomo_rsa.modeling.messages import listing
 from pyomo_rsa.problem.arrays import Sparse, Vector, sparse
 
@@ -113,9 +113,10 @@ class Scope:
         return list(range(len(labels)))
 
     def look_up(self, given: Any, what: str) -> list[Any]:
-        table = {}
-        for key, item in given.items():
-            table[key.name if hasattr(key, "ctype") else key] = item
+        if hasattr(given, "is_indexed"):
+            table = {index: member for index, member, _ in members(given)}
+        else:
+            table = {k.name if hasattr(k, "ctype") else k: item for k, item in given.items()}
         found, missing = [], []
         for entry in self.entries:
             keys = [entry.name, entry.index, entry.family]

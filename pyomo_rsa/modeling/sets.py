@@ -2,6 +2,7 @@
 
 import reprlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, ValuesView
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -30,6 +31,11 @@ class UncertaintySet(ABC):
     A width or limit is a number, a sequence in entry order, or a mapping by index or entry
     name. Params may stand in for numbers and mappings.
     """
+
+    def __post_init__(self) -> None:
+        for field in fields(self):  # these could be neither read twice nor cloned
+            if isinstance(getattr(self, field.name), Iterator | ValuesView):
+                setattr(self, field.name, list(getattr(self, field.name)))
 
     @abstractmethod
     def _shape(self, scope: Scope) -> Shape: ...
@@ -60,6 +66,7 @@ class Box(UncertaintySet):
     upper: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         limits = self.upper if self.lower is None else self.lower
         _one_of(
             "Box",
@@ -97,6 +104,7 @@ class Ball(UncertaintySet):
     norm: float | str = 2
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _one_of("Ball", "radius= or relative=", self.radius, self.relative)
         if self.norm not in (1, 2, np.inf, "inf"):
             raise RSAError(f"Ball's norm= is {self.norm!r}. Use 1, 2 or math.inf.")
@@ -121,6 +129,7 @@ class Budget(UncertaintySet):
     absolute: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _one_of("Budget", "relative= or absolute=", self.relative, self.absolute)
 
     def _shape(self, scope: Scope) -> Shape:

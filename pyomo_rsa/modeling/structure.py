@@ -39,13 +39,13 @@ def uncertain_blocks(model: Any) -> list[Uncertain]:
     for block in blocks:
         for component in block.component_objects(active=True, descend_into=False):
             _check_component(component)
-    found = [block for block in blocks if isinstance(block, Uncertain)]
+    found = [block for block in blocks if _is_uncertain(block)]
     if not found:
-        idle = [b.name for b in model.block_data_objects() if isinstance(b, Uncertain)]
+        idle = [b.name for b in model.block_data_objects() if _is_uncertain(b)]
         remedy = (
             f"Activate {listing(idle)}, and any block around it."
             if idle
-            else "Add one, such as model.ranges = Uncertain(params=[...], within=Box(relative=0.1))."
+            else "Add one, such as m.ranges = Uncertain(params=[...], within=Box(relative=0.1))."
         )
         raise RSAError(f"Model '{model.name}' has no active Uncertain block. {remedy}")
     return found
@@ -61,6 +61,11 @@ def the_objective(model: Any) -> Any:
             f"{listing([objective.name for objective in objectives])}. Deactivate all but one."
         )
     return objectives[0]
+
+
+def _is_uncertain(block: Any) -> bool:
+    """A Block's rule may return an Uncertain, whose attributes Pyomo then moves to that Block."""
+    return "_uncertain_items" in vars(block)
 
 
 def _check_component(component: Any) -> None:

@@ -48,7 +48,7 @@ class Uncertain(ScalarBlock):
         super().__init__(**block_options)
         # Plain lists, because clones and pickles follow them and no solver or writer sees them.
         given = {"params": params, "rhs": rhs, "lower": lower, "upper": upper, "costs": costs}
-        self._listed = {keyword: _flatten(items) for keyword, items in given.items()}
+        self._uncertain_items = {keyword: _flatten(items) for keyword, items in given.items()}
         self._relations: list[Any] = []
         self.within = within
 
@@ -69,7 +69,7 @@ class Uncertain(ScalarBlock):
         self._relations.append(expr)
 
     def _pprint_blockdata_components(self, ostream: Any, *options: Any) -> None:
-        for keyword, items in self._listed.items():
+        for keyword, items in self._uncertain_items.items():
             if items:
                 ostream.write(f"{keyword}: {', '.join(map(str, items))}\n")
         ostream.write(f"within: {self.within!r}\n")
