@@ -1,0 +1,146 @@
+"""One timed run of the package or of a peer, in a process of its own."""
+
+import math
+import multiprocessing
+import resource
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import pyomo_rsa as rsa
+from benchmarks.workloads import ENDS, Instance
+from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.problem.scaling import equilibrate
+
+SOLVERS = {"gurobi": "gurobi_persistent_v2", "scip": "scip_direct"}
+PEERS = (*SOLVERS, "sampling", "global")
+
+
+@dataclass(frozen=True)
+class End:
+    """`value` is NaN if there is none. `attained` says that an LP solve at a scenario gave it."""
+
+    value: float
+    bound: float
+    method: str = ""
+    attained: bool = True
+
+    @property
+    def gap(self) -> float:
+        gap = abs(self.bound - self.value) / max(abs(self.value), 1.0)
+        return math.inf if math.isnan(gap) else gap
+
+
+@dataclass
+class Run:
+    ends: dict[str, End] = field(default_factory=dict)
+    seconds: float = 0.0
+    megabytes: float = 0.0
+    sense: int = 1
+    note: str = ""  # why there are no ends
+    admitted: bool = True  # False if the solver is missing or its licence refuses the model
+
+
+def contend(contender: str, instance: Instance, seconds: float) -> Run:
+    """`seconds` is for the whole analysis, but for each end of a solver on the plain BQP."""
+    model = instance.build()
+    sense = int(next(model.component_data_objects(pyo.Objective, active=True)).sense)
+    if contender in SOLVERS:
+        run = _plain_bqp(model, contender, instance.gap, seconds)
+    else:
+        method = {"ours": "auto", "sampling": "sample", "global": "global"}[contender]
+        analyze, start = rsa.analyze, time.perf_counter()  # the first use imports it
+        result = analyze(model, method=method, gap=instance.gap, time_limit=seconds, progress=False)
+        run = Run(seconds=time.perf_counter() - start)
+        for end in ENDS:
+            case = getattr(result, end)
+            run.ends[end] = End(case.value, case.bound, case.method)
+    run.sense, run.megabytes = sense, peak_megabytes()
+    return run
+
+
+def _plain_bqp(model: Any, name: str, gap: float, seconds: float) -> Run:
+    run = Run()
+    for end in ENDS:
+        solver = SolverFactory(SOLVERS[name])
+        if not solver.available():
+            return Run(note="not available", admitted=False)
+        bqp = pyo.TransformationFactory("rsa.bqp").create_using(model, case=end, cuts=False)
+        start = time.perf_counter()  # the peer is not charged for building the BQP
+        try:
+            results = solver.solve(
+                bqp,
+                time_limit=seconds,
+                rel_gap=gap,
+                threads=1,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
+        except Exception as error:
+            if "size-limited" not in str(error):
+                raise
+            return Run(note="over the licence's size", admitted=False)
+        run.seconds += min(time.perf_counter() - start, seconds)
+        value, bound = results.incumbent_objective, results.objective_bound
+        value = value if value is not None and abs(value) < 1e19 else math.nan
+        bound = bound if bound is not None and abs(bound) < 1e19 else math.nan
+        run.ends[end] = End(value, bound, results.termination_condition.name, attained=False)
+    return run
+
+
+def preparation(instance: Instance) -> Run:
+    """The best of three times, and the memory allocated, to turn a built model into arrays."""
+    model, times = instance.build(), []
+
+    def prepare() -> None:
+        lp = read(model).over_region()
+        equilibrate(lp).apply(lp)
+
+    for _ in range(3):
+        start = time.perf_counter()
+        prepare()
+        times.append(time.perf_counter() - start)
+    tracemalloc.start()
+    prepare()
+    return Run(seconds=min(times), megabytes=tracemalloc.get_traced_memory()[1] / 1e6)
+
+
+def peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's peak too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def isolated(job: Callable[[], Run], patience: float) -> Run:
+    """Run the job in a new process, which is ended if it takes over `patience` seconds."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process, start = context.Process(target=_serve, args=(job, sender)), time.perf_counter()
+    process.start()
+    sender.close()
+    try:
+        if receiver.poll(patience):
+            return receiver.recv()
+        note = "ignored its time limit"
+    except EOFError:
+        note = "the process died"
+    finally:
+        process.kill()
+        process.join()
+    return Run(seconds=time.perf_counter() - start, note=note)
+
+
+def _serve(job: Callable[[], Run], sender: Any) -> None:
+    try:
+        sender.send(job())
+    except Exception as error:
+        sender.send(Run(note=f"{type(error).__name__}: {error}"))
