@@ -14,11 +14,11 @@ from pyomo_rsa.errors import RSAError, RSAWarning, SolverUnavailableError
 # Each name loads on first use, so that `--help` and other `pyomo` commands do not wait for SciPy.
 _MODULES = {
     "analysis.analyze": ("analyze",),
-    "analysis.crosscheck": ("crosscheck",),
+    "analysis.crosscheck": ("Crosscheck", "crosscheck"),
     "analysis.result": ("Case", "Result"),
-    "analysis.sweep": ("sweep",),
-    "analysis.tolerance": ("tolerance",),
-    "analysis.value_map": ("value_map",),
+    "analysis.sweep": ("Sweep", "sweep"),
+    "analysis.tolerance": ("Tolerance", "tolerance"),
+    "analysis.value_map": ("ValueMap", "value_map"),
     "cli.models": ("read_model",),
     "modeling.sets": ("Ball", "Box", "Budget", "Ellipsoid", "Factors", "Hull", "Polyhedron"),
     "modeling.uncertain": ("Uncertain",),
@@ -27,11 +27,11 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from pyomo_rsa.analysis.analyze import analyze
-    from pyomo_rsa.analysis.crosscheck import crosscheck
+    from pyomo_rsa.analysis.crosscheck import Crosscheck, crosscheck
     from pyomo_rsa.analysis.result import Case, Result
-    from pyomo_rsa.analysis.sweep import sweep
-    from pyomo_rsa.analysis.tolerance import tolerance
-    from pyomo_rsa.analysis.value_map import value_map
+    from pyomo_rsa.analysis.sweep import Sweep, sweep
+    from pyomo_rsa.analysis.tolerance import Tolerance, tolerance
+    from pyomo_rsa.analysis.value_map import ValueMap, value_map
     from pyomo_rsa.cli.models import read_model
     from pyomo_rsa.modeling.sets import Ball, Box, Budget, Ellipsoid, Factors, Hull, Polyhedron
     from pyomo_rsa.modeling.uncertain import Uncertain
@@ -55,6 +55,7 @@ __all__ = [
     "Box",
     "Budget",
     "Case",
+    "Crosscheck",
     "Ellipsoid",
     "Factors",
     "Hull",
@@ -63,7 +64,10 @@ __all__ = [
     "RSAWarning",
     "Result",
     "SolverUnavailableError",
+    "Sweep",
+    "Tolerance",
     "Uncertain",
+    "ValueMap",
     "analyze",
     "crosscheck",
     "read_model",

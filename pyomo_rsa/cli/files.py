@@ -2,10 +2,11 @@
 
 import codecs
 import gzip
+import warnings
 import zlib
 from pathlib import Path
 
-from pyomo_rsa.errors import RSAError
+from pyomo_rsa.errors import RSAError, RSAWarning
 
 MEGABYTE = 1_000_000
 MODEL_LIMIT = 200 * MEGABYTE
@@ -33,6 +34,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise RSAError(f"'{path}' is a damaged gzip file: {error}.") from None
     except OSError as error:
         raise RSAError(f"Cannot read '{path}': {error.strerror}.") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise RSAError(f"'{path}' is a workbook or a zip archive. Save it as CSV, or unpack it.")
     if len(data) > limit:
         raise _too_large(path, "unpacks to more than" if packed else "is larger than", limit)
     return data
@@ -60,3 +63,27 @@ def unicode_text(data: bytes) -> str | None:
         return decode(data, encoding)
     except UnicodeDecodeError:
         return None
+
+
+def stated_text(path: Path, data: bytes, encoding: str | None) -> str | None:
+    """The text if the file is Unicode or the user has named its encoding, and otherwise None."""
+    text = unicode_text(data)
+    if text is None and encoding is not None:
+        try:
+            text = decode(data, encoding)
+        except (UnicodeError, LookupError) as error:
+            raise RSAError(f"Cannot read '{path}' as {encoding}: {error}.") from None
+    if ("\0" in text) if text is not None else (b"\0" in data):
+        raise RSAError(f"'{path}' is not a text file. Only gzip compression is read.")
+    return text
+
+
+def model_text(path: Path, encoding: str | None) -> str:
+    """The text of a model or data file, in which a wrong code page could only misspell names."""
+    data = read_bytes(path, MODEL_LIMIT)
+    text = stated_text(path, data, encoding)
+    if text is None:
+        message = f"'{path}' is not Unicode, so it is read as Latin-1. If not, give its encoding."
+        warnings.warn(message, RSAWarning, stacklevel=2)
+        text = decode(data, "latin-1")
+    return text.replace("\xa0", " ")

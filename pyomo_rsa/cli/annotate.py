@@ -1,0 +1,152 @@
+"""From the command line's files and options to an annotated model."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from scipy import sparse
+
+from pyomo_rsa.cli.dependence import rebuild
+from pyomo_rsa.cli.limits import Interval
+from pyomo_rsa.cli.models import is_python, read_model
+from pyomo_rsa.cli.patterns import Catalogue, Target
+from pyomo_rsa.cli.python_file import PythonFile
+from pyomo_rsa.cli.ranges_file import read_ranges
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.entries import Entry, list_entries
+from pyomo_rsa.modeling.messages import listing, warn
+from pyomo_rsa.modeling.program import ProgramReader
+from pyomo_rsa.modeling.sets import Box, Budget, Factors, UncertaintySet
+from pyomo_rsa.modeling.structure import the_objective
+from pyomo_rsa.modeling.uncertain import Uncertain
+from pyomo_rsa.problem.arrays import Vector, used_columns
+from pyomo_rsa.problem.lp import ParametricLP
+
+_BLOCK = "command_line"
+_ORDER = ("params", "rhs", "lower", "upper", "costs")  # of the entries in a block
+
+
+def annotated_model(options: argparse.Namespace) -> Any:
+    path, data, name = options.model, options.data, options.model_name
+    model = read_model(
+        path, *data, name=name, namespaces=options.namespace, encoding=options.encoding
+    )
+    chosen = _choose(Catalogue(model, bare=not is_python(path)), options)
+    params = {target: span for target, span in chosen.items() if target.keyword == "params"}
+    if params:
+        model = rebuild(
+            PythonFile(path, data, name, options.namespace, options.encoding), model, params
+        )
+    if options.relax_integers:
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+
+    blocks = [b for b in model.block_data_objects(active=True) if isinstance(b, Uncertain)]
+    if options.ignore_blocks:
+        while blocks:
+            blocks.pop().deactivate()
+    if not chosen and not blocks:
+        example = "--vary 'NAME=10%'" if is_python(path) else "--rhs '*=5%'"
+        raise RSAError(
+            f"Nothing in '{path}' is marked as uncertain. Say what varies with --vary, --rhs, "
+            f"--cost or --ranges, for example {example}."
+        )
+    for entry in (entry for group in list_entries(blocks) for entry in group):
+        if (
+            Target(entry.keyword, entry.member.parent_component().name, entry.index, entry.name)
+            in chosen
+        ):
+            raise RSAError(
+                f"'{entry.name}' already varies in the file's block '{entry.block}'. Leave it out, "
+                "or set the file's blocks aside with --ignore-blocks."
+            )
+    if chosen:
+        _add_block(model, chosen, options.budget)
+    return model
+
+
+def _choose(catalogue: Catalogue, options: argparse.Namespace) -> dict[Target, Interval]:
+    """A later option overrides an earlier one, and the ranges file overrides them all."""
+    chosen: dict[Target, Interval] = {}
+    for request in options.requests:
+        try:
+            targets = catalogue.match(request.keyword, request.pattern)
+        except RSAError as error:
+            raise RSAError(f"{request.interval.source}: {error}") from None
+        chosen |= dict.fromkeys(targets, request.interval)
+    for path in options.ranges:
+        chosen |= read_ranges(path, catalogue.entries, options.encoding, options.decimal)
+    return chosen
+
+
+def _add_block(model: Any, chosen: Mapping[Target, Interval], budget: float | None) -> None:
+    components = {c.name: c for c in model.component_objects((pyo.Param, pyo.Var, pyo.Constraint))}
+    targets = [target for keyword in _ORDER for target in chosen if target.keyword == keyword]
+    entries = [
+        Entry(t.keyword, components[t.component][t.index], t.name, t.component, t.index, _BLOCK)
+        for t in targets
+    ]
+    program = ProgramReader(model, the_objective(model), entries)
+    _check_reached(entries, program.lp)
+    nominal = program.nominal
+    lower, upper = np.array([chosen[t].around(n) for t, n in zip(targets, nominal, strict=True)]).T
+    for target, low, today, high in zip(targets, lower, nominal, upper, strict=True):
+        stated = f"{chosen[target].source}: the range of '{target.name}', {low:g} to {high:g},"
+        if low > high:
+            raise RSAError(f"{stated} is empty. Give the lower limit first.")
+        if budget is not None and not low <= today <= high:
+            raise RSAError(
+                f"{stated} leaves out today's value {today:g}, from which --budget counts changes. "
+                "Widen it, or leave out --budget."
+            )
+    outside = [
+        t.name for t, out in zip(targets, (nominal < lower) | (nominal > upper), strict=True) if out
+    ]
+    if outside:
+        warn(f"Today's value of {listing(outside)} is outside its range. Limits are actual values.")
+
+    moves = (lower != nominal) | (upper != nominal)
+    zeros = [
+        target.name
+        for target, moving in zip(targets, moves, strict=True)
+        if not moving and chosen[target].upper.kind == "share" and chosen[target].upper.amount
+    ]
+    advice = "A percentage of zero is zero: give a plain width to vary a zero."
+    if not moves.any():
+        names = listing([target.name for target in targets])
+        raise RSAError(
+            f"The ranges leave {names} no room to move. {advice if zeros else ''}".strip()
+        )
+    if zeros:
+        warn(f"{listing(zeros)} will not vary. {advice}")
+
+    members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
+    for i in np.flatnonzero(moves):
+        members[entries[i].keyword].append(entries[i].member)
+    within = _set(lower[moves], nominal[moves], upper[moves], budget)
+    model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
+
+
+def _check_reached(entries: list[Entry], lp: ParametricLP) -> None:
+    reached = used_columns(lp.B) | used_columns(lp.C) | (lp.d != 0)
+    params = [i for i, entry in enumerate(entries) if entry.keyword == "params"]
+    if params and not reached[params].any():
+        names = listing(list(dict.fromkeys(entries[i].family for i in params)))
+        raise RSAError(
+            f"No active constraint, bound or cost uses the varied values of {names}. If the file "
+            "takes those numbers from Python data instead, use --rhs or --cost."
+        )
+
+
+def _set(lower: Vector, nominal: Vector, upper: Vector, budget: float | None) -> UncertaintySet:
+    if budget is None or budget >= len(nominal):
+        return Box(lower=lower, upper=upper)
+    down, up = nominal - lower, upper - nominal
+    if np.allclose(down, up, rtol=1e-12, atol=0):
+        return Budget(budget, absolute=np.maximum(down, up))
+    # A change counts as its share of the room on its own side: one factor for each side.
+    sides = sparse.hstack([sparse.diags_array(up), sparse.diags_array(-down)], format="csc")
+    loadings = sides[:, np.flatnonzero(np.concatenate([up, down]))]
+    return Factors(loadings, within=Box(lower=0, upper=1) & Budget(budget, absolute=1))
