@@ -64,7 +64,7 @@ def _attributes(code: CodeType) -> list[str]:
 def _components(initializer: Any) -> list[int]:
     """The Params in the expressions that were given in place of a rule."""
     table = getattr(initializer, "_dict", None)
-    given = table.values() if isinstance(table, dict) else [getattr(initializer, "val", table)]
+    given: Any = table.values() if isinstance(table, dict) else [getattr(initializer, "val", table)]
     found = []
     for item in given:
         if hasattr(item, "parent_component"):

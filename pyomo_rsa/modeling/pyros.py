@@ -84,7 +84,7 @@ def _from_constraints(given: Any, scope: Scope) -> Shape:
     for i, variable in enumerate(variables):
         if variable.fixed:
             variable.bounds = (variable.value, variable.value)
-        variable.set_value(float(nominal[i]), skip_validation=True)
+        variable._value = float(nominal[i])  # set_value() would mark the user's Vars as stale
     expander = Expander({id(variable): i for i, variable in enumerate(variables)})
     relations = [(scope.block, constraint.expr) for constraint in found.uncertainty_cons]
     region = replace(

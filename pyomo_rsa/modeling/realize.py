@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from pyomo.core import Constraint, Param, Reals, Var, quicksum, value
+from pyomo.core.expr import RangedExpression
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import entry_name
@@ -107,7 +108,10 @@ def _set_row(constraint: Any, numbers: dict[str, float], terms: Terms) -> None:
     else:
         lower = lower + shifts["lower"] if "lower" in limits else None
         upper = upper + shifts["upper"] if "upper" in limits else None
-        constraint.set_value((lower, body, upper))
+        if lower is None or upper is None:
+            constraint.set_value((lower, body, upper))
+        else:  # sides that cross would be folded into a plain False, which Pyomo refuses
+            constraint.set_value(RangedExpression((lower, body, upper), (False, False)))
 
 
 def _set_parameter(member: Any, number: float) -> None:
@@ -119,4 +123,4 @@ def _set_parameter(member: Any, number: float) -> None:
     outside = (lower is not None and number < lower) or (upper is not None and number > upper)
     if outside or not member.is_continuous():
         member.domain, member.bounds = Reals, (None, None)
-    member.fix(number)
+    member._value, member.fixed = number, True  # fix() would mark every other Var as stale

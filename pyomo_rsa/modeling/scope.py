@@ -28,7 +28,7 @@ class Scope:
         return len(self.entries)
 
     def names(self, mask: Any) -> str:
-        return listing([self.entries[i].name for i in np.flatnonzero(mask)])
+        return listing([self.entries[i].name for i in np.flatnonzero(mask).tolist()])
 
     def refuse(self, message: str) -> RSAError:
         return RSAError(f"In block '{self.block}', {message}")

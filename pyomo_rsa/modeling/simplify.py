@@ -144,7 +144,9 @@ def _distinct_rows(region: Region) -> tuple[Sparse, Vector, Vector]:
     np.maximum.at(ends[0], owner, ends[0].copy())
     np.minimum.at(ends[1], owner, ends[1].copy())
     keep = np.array(list(first.values()))
-    lower, upper = ends[:, keep]
+    lower, upper = ends[0][keep], ends[1][keep]
     if (lower > upper + TOLERANCE).any():
         raise BadSet("empty", A[keep[lower > upper + TOLERANCE]].indices)
-    return A[keep], np.where(upper - lower <= 1e-13, upper, lower), upper
+    narrow = upper - lower <= 1e-13
+    lower[narrow] = upper[narrow]
+    return A[keep], lower, upper

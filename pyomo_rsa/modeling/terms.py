@@ -61,7 +61,7 @@ class Terms:
         """The body's terms, and the finite bounds less the body's constant."""
         lower, expr, upper = sides_of(constraint)
         body = dict(self.affine(expr, "Constraint", constraint))
-        constant = {(): body.pop((), 0.0)}
+        constant: Polynomial = {(): body.pop((), 0.0)}
         limits = {}
         for (side, sign), bound in zip(SIDES, (lower, upper), strict=True):
             limit = self.limit(bound, sign, "Constraint", constraint)

@@ -247,3 +247,14 @@ def test_a_width_computed_from_an_uncertain_param_does_not_warn():
     m.ranges.within = rsa.Box(absolute=m.width) & rsa.Ball(radius=9)
     with warnings.catch_warnings(action="error"):
         assert farthest(read(m), [1, 1, 1]) == pytest.approx([11, 4, 7])
+
+
+@pytest.mark.parametrize(("lower", "expected"), [(-1.2999999999999998, -1.3), (1, None)])
+@pytest.mark.parametrize("name", ["row", "x"])
+def test_realize_with_bounds_that_cross(name, lower, expected):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-2, 0))
+    m.cost = pyo.Objective(expr=m.x)
+    m.row = pyo.Constraint(expr=(-2, m.x, 0))
+    copy = realize(m, {f"lower({name})": lower, f"upper({name})": -1.3})
+    assert pyomo_optimum(copy) == pytest.approx(expected)
