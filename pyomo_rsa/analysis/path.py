@@ -1,6 +1,7 @@
 """Following the LP along the line u = t * (1, ..., 1), one optimal basis at a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -90,7 +91,8 @@ class Path(Simplex):
         dx, dy, basic, loose = np.zeros(n), np.zeros(m), np.zeros(n, bool), np.zeros(m, bool)
         if self.A.nnz == 0:  # HiGHS keeps no factorisation then
             return dx, dy, basic, ~loose
-        status, members = self._highs.getBasicVariables()
+        highs: Any = self._highs  # its type stubs lack the basis calls
+        status, members = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             return None
         is_column = members >= 0
@@ -98,8 +100,8 @@ class Path(Simplex):
         basic[columns], loose[-1 - members[~is_column]] = True, True
         costs = np.zeros(m)
         costs[is_column] = self.dc[columns]
-        first, primal = self._highs.getBasisSolve(self.db)
-        second, dy = self._highs.getBasisTransposeSolve(costs)
+        first, primal = highs.getBasisSolve(self.db)
+        second, dy = highs.getBasisTransposeSolve(costs)
         if not first == second == highspy.HighsStatus.kOk:
             return None
         dx[columns] = primal[is_column]

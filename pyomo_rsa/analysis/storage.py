@@ -5,6 +5,7 @@ import json
 import math
 import os
 import shutil
+import sys
 import uuid
 from collections import Counter
 from collections.abc import Callable
@@ -18,7 +19,7 @@ _Reader: TypeAlias = Callable[[Any, str], Any]
 _T = TypeVar("_T")
 
 FORMAT_VERSION = 1
-_SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
+_SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf}
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Any]:
@@ -29,10 +30,10 @@ def decode(data: Any) -> dict[str, Any]:
     """A result's fields, checked. Keys that a later release may add are passed over."""
     if not isinstance(data, dict) or "format_version" not in data:
         raise RSAError("It is not an object with a 'format_version', as Result.to_json writes.")
-    version = data["format_version"]
-    if version != FORMAT_VERSION or isinstance(version, bool):
+    version = _number(data["format_version"], "format_version")
+    if version != FORMAT_VERSION:
         raise RSAError(
-            f"It has format_version {version!r:.40}, and this release reads {FORMAT_VERSION}. "
+            f"It has format_version {version:g}, and this release reads {FORMAT_VERSION}. "
             "Upgrade pyomo-rsa, or run the analysis again."
         )
     return _RESULT(data, "")
@@ -134,12 +135,15 @@ def _wrong(value: Any, where: str, expected: str) -> RSAError:
 
 
 def _number(value: Any, where: str) -> float:
+    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
+        return float(value)
+    raise _wrong(value, where, "a number")
+
+
+def _bound(value: Any, where: str) -> float:
     if isinstance(value, str) and value in _SPELLED:
         return _SPELLED[value]
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        with contextlib.suppress(OverflowError):
-            return float(value)
-    raise _wrong(value, where, "a number")
+    return value if value in _SPELLED.values() else _number(value, where)
 
 
 def _typed(kind: type, expected: str) -> _Reader:
@@ -184,7 +188,7 @@ _text = _typed(str, "a string")
 _flag = _typed(bool, "true or false")
 _CASE = _record(
     value=_number,
-    bound=_number,
+    bound=_bound,
     status=_one_of("optimal", "gap", "time_limit", "interrupted"),
     scenario=_numbers,
     solution=_numbers,

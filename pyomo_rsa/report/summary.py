@@ -1,6 +1,7 @@
 """What to say about a result, before it is set as text, as HTML or as a plot."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from pyomo_rsa.analysis.result import Case, Result
@@ -61,6 +62,24 @@ def rest_row(rest: list[Move]) -> list[str]:
     effects = [move.effect for move in rest if move.effect is not None]
     total = number(math.fsum(effects), 6, signed=True) if effects else ""
     return [f"{len(rest):,} others", "", "", "", total]
+
+
+def families(result: Result) -> list[list[str]]:
+    """The effects in each case, summed over entries that differ only in their indices."""
+    effects: dict[str, dict[str, list[float]]] = {}
+    for name, case in result.cases.items():
+        for entry, effect in case.drivers.items():
+            family = effects.setdefault(re.sub(r"\[[^\]]*\]", "[*]", entry), {})
+            family.setdefault(name, []).append(effect)
+    rows = [
+        (family, max(map(len, by_case.values())), [sum(by_case.get(n, [])) for n in result.cases])
+        for family, by_case in effects.items()
+    ]
+    rows.sort(key=lambda row: -sum(map(abs, row[2])))
+    return [
+        [family, f"{count:,}", *(number(total, 6, signed=True) for total in totals)]
+        for family, count, totals in rows
+    ]
 
 
 def drivers_title(name: str, case: Case) -> str:

@@ -1,0 +1,44 @@
+"""What all the figures share. Matplotlib is imported only when one is made."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.report.numbers import number, shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+GREY, RED = "#333333", "#b3261e"
+_WIDTH = 8.0  # inches
+
+
+class MissingMatplotlibError(RSAError):
+    """The optional plotting library is not installed."""
+
+
+def new_figure(height: float) -> "Figure":
+    """A figure outside pyplot: it needs no screen, and nothing has to close it."""
+    try:
+        from pyomo_rsa.report.figure import NotebookFigure
+    except ImportError:
+        raise MissingMatplotlibError(
+            "Plots need Matplotlib. Install it with: pip install matplotlib"
+        ) from None
+    figure = NotebookFigure(figsize=(_WIDTH, height))
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
+    return figure
+
+
+def label(name: str, limit: int) -> str:
+    """A user's name as plain text: Matplotlib would read a pair of dollar signs as a formula."""
+    return shorten(name, limit).replace("$", r"\$")
+
+
+def tidy(axes: "Axes", which: Literal["x", "y", "xy"]) -> None:
+    """Drop the frame, and write these axes' numbers out in full, with no offset in a corner."""
+    axes.spines[["top", "right"]].set_visible(False)
+    for name in which:
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_formatter(lambda value, _: number(value, 10))
+        axes.locator_params(axis=name, nbins=6)  # type: ignore[arg-type]

@@ -1,0 +1,247 @@
+"""The report: one HTML page with no scripts and no outside files, for a reader in a hurry."""
+
+import base64
+import html
+import io
+import logging
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from pyomo_rsa.analysis.result import Case, Result
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.report import summary
+from pyomo_rsa.report.canvas import MissingMatplotlibError
+from pyomo_rsa.report.markup import COLOURS, Markup, drivers_table, join, range_table, table, tag
+from pyomo_rsa.report.numbers import difference, number, per_cent, printable
+from pyomo_rsa.report.plots import tornado_bars
+from pyomo_rsa.report.span import Span
+from pyomo_rsa.report.studies import sweep_table
+from pyomo_rsa.report.style import STYLE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pyomo_rsa.analysis.sweep import Sweep
+    from pyomo_rsa.analysis.value_map import ValueMap
+
+logger = logging.getLogger(__name__)
+
+_TOP = 10
+_MAX_ROWS = 5000
+_MEANING = {
+    "infeasible": "no plan meets all the requirements",
+    "unbounded": "the objective can improve without limit, which suggests a missing constraint",
+}
+
+
+def page(
+    result: Result, sweep: "Sweep | None", value_map: "ValueMap | None", title: str | None
+) -> str:
+    for name, given, kind in (("sweep", sweep, "Sweep"), ("value_map", value_map, "ValueMap")):
+        if given is not None and type(given).__name__ != kind:
+            raise RSAError(f"'{name}' takes what {name}(model, ...) returns, not {given!r:.60}.")
+    title = title or f"How far {result.objective} can move"
+    body = [tag("h1", title), *_warnings(result), *_range(result), *_drivers(result)]
+    if sweep is not None:
+        body += _sweep(sweep)
+    if value_map is not None:
+        body += _value_map(value_map, result)
+    body += _details(result)
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{html.escape(printable(title))}</title>\n<style>{STYLE}</style>\n</head>\n"
+        f"{tag('body', tag('main', join(*body)))}\n</html>\n"
+    )
+
+
+def _warnings(result: Result) -> list[str]:
+    boxes = []
+    for kind, moves in summary.failures(result):
+        text = (
+            f"In some scenarios {_MEANING[kind]}. The figures below leave those scenarios out. "
+            + ("Here is one:" if moves else "Today's data are such a scenario.")
+        )
+        parts = [tag("h2", f"The model can become {kind}"), tag("p", text)]
+        if moves:
+            rows = [[move.name, *move.cells()[:3]] for move in moves[:5]]
+            parts.append(table(["input", "nominal", "scenario", ""], rows, "<>>>"))
+        if len(moves) > 5:
+            parts.append(
+                tag("p", f"{len(moves) - 5:,} more inputs change too; all are listed below.")
+            )
+        boxes.append(tag("section", *parts, class_="alert"))
+    return [*boxes]
+
+
+def _range(result: Result) -> list[str]:
+    count = len(result.nominal_scenario)
+    inputs = "1 uncertain input" if count == 1 else f"{count:,} uncertain inputs"
+    better = "Lower" if result.sense == "minimize" else "Higher"
+    lead = tag(
+        "p",
+        f"With {inputs} anywhere within the stated limits, ",
+        tag("strong", f"{result.objective} {summary.reach(result)}"),
+        f". {better} is better.",
+        class_="lead",
+    )
+    cards = [_card(name, case, result.nominal) for name, case in result.cases.items()]
+    nominal = "no optimum" if result.nominal is None else number(result.nominal)
+    middle = [tag("h3", "Nominal"), tag("b", nominal), tag("p", "With every input as planned.")]
+    cards.insert(result.best is not None, tag("div", *middle))
+    span = Span.of(result)
+    if span.outward("worst") < 0:  # in the order of the chart below
+        cards.reverse()
+    chart = _image(lambda: result.plot("range"), "The range") or _plain_range(result, span)
+    notes = []
+    if any(case.status != "optimal" for case in result.cases.values()):
+        notes.append("Hatching marks values that were neither found nor ruled out.")
+    if result.always_feasible is not False:
+        notes.append(
+            "Every scenario has a plan that meets all the requirements."
+            if result.always_feasible
+            else "It was not decided whether every scenario has a plan that meets the requirements."
+        )
+    notes.append(
+        "Each figure assumes that the plan is made afresh once the inputs are known. "
+        "The range says what is possible, not what is likely."
+    )
+    return [lead, tag("div", *cards, class_="cards"), chart, tag("p", " ".join(notes))]
+
+
+def _card(name: str, case: Case, nominal: float | None) -> Markup:
+    change = ""
+    if nominal is not None:
+        relative = per_cent(case.value, nominal)
+        change = number(difference(case.value, nominal), 6, signed=True)
+        change += f"{relative and f' ({relative})'} from nominal"
+    further = "better" if name == "best" else "worse"
+    if case.status == "optimal" and case.gap < 1e-6:
+        sure = f"Proven: no scenario is {further}."
+    elif math.isfinite(case.bound):
+        sure = f"Proven: no scenario is {further} than {number(case.bound)}."
+    else:
+        sure = f"Not proven: there may be {further} scenarios."
+    heading = f"{name.capitalize()} case{'' if case.status == 'optimal' else ' found'}"
+    parts = [tag("h3", heading), tag("b", number(case.value)), tag("p", change), tag("p", sure)]
+    return tag("div", *parts, style=f"border-color:{COLOURS[name]}")
+
+
+def _plain_range(result: Result, span: Span) -> Markup:
+    """The range chart in CSS alone, for an installation without Matplotlib."""
+
+    def bar(start: float, end: float, paint: str) -> Markup:
+        left, right = sorted([100 * span.fraction(start), 100 * span.fraction(end)])
+        return tag("i", style=f"left:{left:.2f}%;width:{right - left:.2f}%;background:{paint}")
+
+    parts = []
+    for name, case in result.cases.items():
+        parts.append(bar(span.pivot, case.value, COLOURS[name]))
+        if case.status != "optimal":
+            hatch = f"repeating-linear-gradient(135deg,{COLOURS[name]} 0 2px,#fff 2px 6px)"
+            parts.append(bar(case.value, case.bound, hatch))
+    if result.nominal is not None:
+        parts.append(
+            tag("span", "nominal", style=f"left:{100 * span.fraction(result.nominal):.2f}%")
+        )
+    return tag("div", *parts, class_="range", role="img", title="The range")
+
+
+def _drivers(result: Result) -> list[str]:
+    tables = [drivers_table(result, *item, top=_TOP) for item in reversed(result.cases.items())]
+    if not any(tables):
+        return []
+    parts = [tag("h2", "Why")]
+    if tornado_bars(result, _TOP):
+        text = (
+            f"Each input's effect is its share of the change in {result.objective}. "
+            "The effects in a case add up to its whole change from nominal."
+        )
+        parts += [tag("p", text), _image(lambda: result.plot("drivers", top=_TOP), "The drivers")]
+    families = summary.families(result)
+    if 1 < len(families) <= min(_TOP, len(result.nominal_scenario) / 2):
+        header = ["group of inputs", "count", *(f"effect, {name} case" for name in result.cases)]
+        tables.insert(0, table(header, families, "<" + ">" * (len(header) - 1)))
+    return [*parts, *map(_scrolling, filter(None, tables))]
+
+
+def _sweep(sweep: "Sweep") -> list[str]:
+    text = "Scale 1 is the uncertainty as stated. At scale 2 the inputs can move twice as far."
+    rows = sweep_table(sweep)
+    return [
+        tag("h2", "With more or less uncertainty"),
+        tag("p", text),
+        _image(sweep.plot, "The range at each scale"),
+        _scrolling(table(rows.header, rows.rows, rows.alignment)),
+    ]
+
+
+def _value_map(values: "ValueMap", result: Result) -> list[str]:
+    text = f"The optimum as {' and '.join(values.entries)} move{'s' * (len(values.entries) == 1)}."
+    missing = tag("p", "This picture needs Matplotlib: pip install matplotlib")
+    image = _image(lambda: values.plot(result), text)
+    return [tag("h2", "The whole picture"), tag("p", text), image or missing]
+
+
+def _details(result: Result) -> list[str]:
+    scenarios = {"nominal": result.nominal_scenario}
+    scenarios |= {f"{name} case": case.scenario for name, case in result.cases.items()}
+    failed = {"infeasible": result.infeasible_scenario, "unbounded": result.unbounded_scenario}
+    scenarios |= {kind: scenario for kind, scenario in failed.items() if scenario}
+    plans = {f"{name} case": case.solution for name, case in result.cases.items()}
+    method = (
+        "A value is the optimum in a scenario that was solved. A bound is a limit that no scenario "
+        f"passes. {summary.solvability(result)} {summary.provenance(result)}"
+    )
+    proof = [_scrolling(range_table(result)), tag("p", method)]
+    return [
+        tag("h2", "Details"),
+        _listing("The inputs in each scenario", "input", scenarios),
+        _listing("The plan in each scenario (decisions that are not zero)", "decision", plans),
+        tag("details", tag("summary", "How the range was proven"), *proof),
+        tag("footer", "Made with pyomo-rsa."),
+    ]
+
+
+def _listing(title: str, noun: str, columns: dict[str, dict[str, float]]) -> Markup:
+    names = list({name: None for column in columns.values() for name in column})
+    if noun == "decision":
+        names = [n for n in names if any(abs(c.get(n, 0.0)) > 1e-9 for c in columns.values())]
+    if not names:
+        return Markup()
+    rows = [
+        [name, *(number(column.get(name, math.nan)) for column in columns.values())]
+        for name in names[:_MAX_ROWS]
+    ]
+    parts = [
+        tag("summary", title),
+        _scrolling(table([noun, *columns], rows, "<" + ">" * len(columns))),
+    ]
+    if len(names) > _MAX_ROWS:
+        parts.append(tag("p", f"The JSON result holds these and {len(names) - _MAX_ROWS:,} more."))
+    return tag("details", *parts, **({"open": ""} if len(names) <= 20 else {}))
+
+
+def _scrolling(content: Markup) -> Markup:
+    return tag("div", content, class_="scroll")
+
+
+def _image(draw: Callable[[], "Figure"], description: str) -> Markup:
+    """The figure as an embedded SVG, or nothing if Matplotlib is missing."""
+    try:
+        figure = draw()
+    except MissingMatplotlibError:
+        logger.info("Matplotlib is not installed, so the page has simpler charts")
+        return Markup()
+    import matplotlib
+
+    svg = io.BytesIO()
+    # Text stays text, so the browser's fonts supply any letters that Matplotlib's lack.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "pyomo-rsa"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return Markup(f'<img alt="{html.escape(printable(description))}" src="{source}">')
