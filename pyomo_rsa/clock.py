@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Clock:
     # Wall time, so that it means the same in a worker process.
     deadline: float = math.inf
@@ -25,6 +25,10 @@ class Clock:
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after this fraction of the remaining time."""
         return Clock(min(self.deadline, time.time() + fraction * self.remaining))
+
+    def stop(self) -> None:
+        """Run out now, so that a thread which holds this clock winds up."""
+        self.deadline = min(self.deadline, time.time())
 
 
 UNLIMITED = Clock()

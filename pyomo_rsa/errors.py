@@ -9,5 +9,9 @@ class SolverUnavailableError(RSAError):
     """A solver is missing, has no licence, or has one too small for the model."""
 
 
+class NoOptimumError(RSAError):
+    """The LP is infeasible or unbounded in every scenario."""
+
+
 class RSAWarning(UserWarning):
     """An annotation that is allowed but probably not what was meant."""

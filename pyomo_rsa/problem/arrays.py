@@ -29,7 +29,7 @@ def diagonal(values: Vector) -> Sparse:
     return sparse(sp.csr_array((values, np.arange(size), np.arange(size + 1)), shape=(size, size)))
 
 
-def selection(indices: Indices, size: int) -> Sparse:
+def selection(indices: Indices | list[int], size: int) -> Sparse:
     """The rows `indices` of the identity."""
     count = len(indices)
     return sp.csr_array((np.ones(count), indices, np.arange(count + 1)), shape=(count, size))

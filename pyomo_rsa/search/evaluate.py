@@ -10,6 +10,8 @@ from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.program import Program, Status
 from pyomo_rsa.solvers.highs import Simplex
 
+_MIRRORED: dict[Status, Status] = {"infeasible": "unbounded", "unbounded": "infeasible"}
+
 
 @dataclass(frozen=True)
 class Point:
@@ -25,12 +27,23 @@ class Point:
     def solved(self) -> bool:
         return self.status == "optimal"
 
+    def mirror(self) -> "Point":
+        """The same solve as the mirrored LP sees it. "unbounded" means the duals are infeasible."""
+        return Point(_MIRRORED.get(self.status, self.status), self.u, -self.value, self.y, self.x)
+
 
 class Evaluator:
-    """A warm-started LP. Certain rows of one variable become bounds, which simplex gets free."""
+    """A warm-started LP. Certain rows of one variable become bounds, which simplex gets free.
 
-    def __init__(self, lp: ParametricLP, clock: Clock = UNLIMITED) -> None:
-        self.lp = lp
+    It solves the mirror instead if that has far fewer rows, unless told to keep `upright`.
+    """
+
+    def __init__(self, lp: ParametricLP, clock: Clock = UNLIMITED, upright: bool = False) -> None:
+        long_rows = np.count_nonzero(np.diff(lp.A.indptr) > 1)
+        long_columns = np.count_nonzero(np.bincount(lp.A.indices) > 1)
+        self._mirrored = not upright and long_rows > 1.2 * long_columns + 20
+        self.lp = lp = lp.mirror() if self._mirrored else lp
+        self._warm = False
         m, n = lp.A.shape
         lower, upper = np.where(lp.nonneg, 0.0, -np.inf), np.full(n, np.inf)
         single = np.flatnonzero((np.diff(lp.A.indptr) == 1) & (np.diff(lp.B.indptr) == 0))
@@ -53,13 +66,21 @@ class Evaluator:
         program = Program(lp.c, lp.A[self._rows], b, np.where(equal, b, np.inf), lower, upper)
         self.simplex = Simplex(program, clock)
 
+    @property
+    def effort(self) -> float:
+        return self.simplex.effort
+
     def solve(self, u: Vector) -> Point:
+        return self._solve(u).mirror() if self._mirrored else self._solve(u)
+
+    def _solve(self, u: Vector) -> Point:
         lp, simplex = self.lp, self.simplex
         b = self._b + self._B @ u
         simplex.set_row_bounds(self._moving, b, np.where(self._equal, b, np.inf))
         if lp.C.nnz:
             simplex.set_cost(lp.c + lp.C @ u)
-        status = simplex.solve()
+        status = simplex.solve(primal=self._warm and lp.B.nnz == 0)
+        self._warm = status == "optimal"
         if status != "optimal":
             return Point(status, u)
         y = np.zeros(len(lp.b))

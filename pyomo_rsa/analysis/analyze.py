@@ -1,0 +1,153 @@
+"""How good and how bad the optimal value can get."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
+from pyomo_rsa.analysis.driver import Job, drive
+from pyomo_rsa.analysis.frame import Frame
+from pyomo_rsa.analysis.methods import check_method, plan_end
+from pyomo_rsa.analysis.options import CASES, Options
+from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.bounds.feasibility import Feasibility
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.report.progress import Progress, Show, display
+from pyomo_rsa.search.bracket import Bracket
+
+logger = logging.getLogger(__name__)
+
+
+def analyze(
+    model: Any,
+    *,
+    cases: Iterable[str] = CASES,
+    method: str = "auto",
+    solver: str | None = None,
+    gap: float = 1e-4,
+    time_limit: float | None = 60,
+    seed: int = 0,
+    samples: int = 10_000,
+    progress: Progress = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Bracket the best and the worst optimum of an annotated LP. The model is not changed.
+
+    Args:
+        model: A Pyomo LP with at least one active `Uncertain` block.
+        cases: "best", "worst" or both.
+        method: "auto", "sdp" (the conic relaxation), "global" (the nonconvex program) or
+            "sample" (no bound).
+        solver: For "sdp": "mosek", "admm", "clarabel" or "scs". For "global": "gurobi" or "scip".
+        gap: The relative distance between value and bound at which an end is done.
+        time_limit: Seconds for the whole call, or None. Ctrl-C also returns the bracket so far.
+        seed: The same seed gives the same answer, unless time runs out.
+        samples: The number of draws for "sample".
+        progress: None shows progress on a terminal, True always and False never. A function
+            is called with (case, value, bound).
+        executor: Runs independent work. For Dask, pass `client.get_executor()`.
+    """
+    options = Options(cases, method, solver, gap, time_limit, seed, samples, executor)
+    started = time.time()
+    return _analyze(read(model), options, progress, (), started)
+
+
+def analyze_problem(
+    problem: Problem,
+    *,
+    cases: Iterable[str] = CASES,
+    method: str = "auto",
+    solver: str | None = None,
+    gap: float = 1e-4,
+    time_limit: float | None = 60,
+    seed: int = 0,
+    samples: int = 10_000,
+    progress: Progress = None,
+    executor: Executor | None = None,
+    hints: Sequence[Vector] = (),
+) -> Result:
+    """`analyze` for a model that is already read. `hints` are points of its region to try."""
+    options = Options(cases, method, solver, gap, time_limit, seed, samples, executor)
+    return _analyze(problem, options, progress, tuple(hints), time.time())
+
+
+def _analyze(
+    problem: Problem,
+    options: Options,
+    progress: Progress,
+    hints: tuple[Vector, ...],
+    started: float,
+) -> Result:
+    limit = math.inf if options.time_limit is None else options.time_limit
+    frame = Frame(problem)
+    works = {case: frame.work(case, gap=options.gap, seed=options.seed) for case in CASES}
+    for case in options.cases:
+        check_method(works[case], options)
+    before = time.time()
+    nominal = frame.nominal()
+    first = frame.first_point(nominal)
+    # Checking and explaining the answers takes a few more solves.
+    clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
+
+    checks, jobs = {}, {}
+    for case, work in works.items():
+        work.bracket.attain(frame.orient(case, first))
+        checks[case] = check = Feasibility(work, None if frame.side(case) == 1 else frame.lp)
+        jobs[case] = Job(
+            plan_end(check, options, hints) if case in options.cases else check.decide()
+        )
+    interrupted = False
+    with display(progress) as show:
+        for case in options.cases:
+            works[case].bracket.listener = partial(_report, show, case, frame.factor(case))
+        try:
+            drive(list(jobs.values()), clock, options.executor)
+        except KeyboardInterrupt:
+            interrupted = True
+
+    primal, dual = sorted(checks.values(), key=lambda check: check.provided is not None)
+    overtime = Clock(started + 1.05 * limit + 0.4)
+    if interrupted:
+        overtime = Clock(min(overtime.deadline, time.time() + 1))
+    anchor = np.mean([first.u, *(w.bracket.point.u for w in works.values() if w.bracket.point)], 0)
+    ends = {}
+    for case in dict.fromkeys(options.cases):
+        job, bracket = jobs[case], works[case].bracket
+        bracket.listener = None
+        if not (primal.verdict and dual.verdict):
+            step_inside(frame, case, bracket, anchor, overtime)
+        status = "gap" if job.finished and not job.cut_short else "time_limit"
+        status = "interrupted" if interrupted and not job.finished else status
+        ends[case] = to_case(frame, case, bracket, options.gap, status, job.seconds)
+        logger.info("%s: %r", case, ends[case])
+    with contextlib.suppress(KeyboardInterrupt):
+        for done, case in enumerate(ends):
+            ends[case] = with_drivers(problem, ends[case], overtime.share(1 / (len(ends) - done)))
+    objective = problem.sense * frame.scaling.objective
+    return Result(
+        nominal=objective * nominal.value + 0.0 if nominal.solved else None,
+        best=ends.get("best"),
+        worst=ends.get("worst"),
+        always_feasible=primal.verdict,
+        infeasible_scenario=None if primal.witness is None else frame.scenario(primal.witness),
+        always_bounded=dual.verdict,
+        unbounded_scenario=None if dual.witness is None else frame.scenario(dual.witness),
+        sense="minimize" if problem.sense == 1 else "maximize",
+        objective=problem.objective_name,
+        nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
+        seconds=time.time() - started,
+    )
+
+
+def _report(show: Show, case: str, factor: float, bracket: Bracket) -> None:
+    show(case, factor * bracket.value, factor * bracket.bound)

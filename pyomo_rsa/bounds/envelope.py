@@ -1,0 +1,222 @@
+"""The LP that relaxes a dual form over intervals for z and for the marginal values g."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.problem.arrays import (
+    Indices,
+    Sparse,
+    Vector,
+    diagonal,
+    selection,
+    sparse,
+    stack,
+    widen,
+)
+from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.pieces import split
+from pyomo_rsa.problem.program import Cone, Program, Status
+from pyomo_rsa.solvers.tangents import Tangents
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """A solution. `errors` says how much of its objective each coordinate overstates."""
+
+    v: Vector
+    z: Vector
+    g: Vector
+    errors: Vector
+
+
+@dataclass(frozen=True)
+class _Ball:
+    """Over a ball, z'g is at most centre'g + unit * sqrt(s), with s = |radii * g / unit|^2."""
+
+    at: Indices
+    weights: Vector  # (radii / unit)^2
+    unit: float
+    s: int  # the column of s; the next one holds its root
+    row: int
+
+
+class Envelope:
+    """Each product z[i] g[i] becomes a variable w[i] under its concave envelope (McCormick).
+
+    A 1-norm's coordinates get a third plane, over their positive and negative parts. A ball
+    bounds its sum of products by Cauchy-Schwarz, with each square under its secant.
+    """
+
+    def __init__(self, form: DualForm, typical: Vector, clock: Clock) -> None:
+        self.form = form
+        inner, outer, k = form.inner, form.outer.program(), form.outer.size
+        plain = [norm for norm in form.outer.norms if norm.plain and norm.order == 2]
+        starts = np.cumsum([0, len(inner.cost), len(outer.cost), k, k, 2 * len(plain)])
+        self._z, self._g, self._w = (starts[block] + np.arange(k) for block in (1, 2, 3))
+        self._size = size = int(starts[-1])
+        z, g, w = (selection(columns, size) for columns in (self._z, self._g, self._w))
+        in_z, in_v = form.ties
+        self._cost = np.r_[inner.cost, np.zeros(size - len(inner.cost))]
+        self._cost[self._w] = -1.0
+        self._rows = rows = _Rows()
+        rows.add(widen(inner.A, size), inner.row_lower, inner.row_upper)
+        rows.add(widen(outer.A, size, starts[1]), outer.row_lower, outer.row_upper)
+        rows.add(z[in_z] - selection(in_v, size), 0.0, 0.0)
+        rows.add(g - widen(form.G, size), form.d, form.d)
+        self._planes = [rows.add(w - z - g), rows.add(w - z - g)]
+        self._cutoff = rows.add(sparse(self._cost[None, :]))
+        self._add_parts(starts[1] + k, w, g)
+        self._balls = []
+        for number, norm in enumerate(plain):
+            at, radii = norm.matrix.indices, norm.radius / np.abs(norm.matrix.data)
+            unit, s = float(np.linalg.norm(radii * typical[at])) or 1.0, starts[4] + 2 * number
+            total = sparse(np.ones((1, len(at))))
+            centre = sparse((norm.centre / norm.matrix.data)[None, :])
+            rows.add(total @ w[at] - centre @ g[at] - unit * selection([s + 1], size), upper=0.0)
+            row = rows.add(selection([s], size) - total @ g[at])[0]
+            self._balls.append(_Ball(at, (radii / unit) ** 2, unit, s, row))
+        # A ball that stands alone is covered by its sum, so its cone would only slow the LP.
+        covered = [piece.at[0] for piece in split(form.outer) if piece.kind == "ball"]
+        cones = [Cone(widen(cone.matrix, size), cone.constant) for cone in inner.cones]
+        cones += [
+            Cone(widen(cone.matrix, size, starts[1]), cone.constant)
+            for cone in outer.cones
+            if not np.isin(cone.matrix.indices, covered).any()
+        ]
+        lower = np.r_[inner.lower, outer.lower, np.full(2 * k, -np.inf), np.zeros(2 * len(plain))]
+        upper = np.r_[inner.upper, outer.upper, np.full(size - starts[2], np.inf)]
+        self.lp = Tangents(Program(self._cost, *rows.build(), lower, upper, tuple(cones)), clock)
+        self._intervals = np.full((4, k), np.nan)
+        for ball in self._balls:
+            for root in (0.25, 0.7, 1.0, 1.4, 4.0, 30.0):
+                self._add_root_tangent(ball, root)
+
+    def _add_parts(self, start: int, w: Sparse, g: Sparse) -> None:
+        """For each coordinate in a plain 1-norm: its parts' columns, their scale and its row."""
+        k = self.form.outer.size
+        self._plus, self._minus, self._third = np.full((3, k), -1)
+        self._centre, self._radius = np.zeros(k), np.zeros(k)
+        for norm in self.form.outer.norms:
+            count = len(norm.centre) * (norm.order == 1)
+            if count and norm.plain:
+                at, weight = norm.matrix.indices, norm.matrix.data
+                first = start + np.arange(count)
+                self._plus[at] = np.where(weight > 0, first, first + count)
+                self._minus[at] = np.where(weight > 0, first + count, first)
+                self._centre[at], self._radius[at] = norm.centre / weight, 1 / np.abs(weight)
+                parts = selection(first, self._size) + selection(first + count, self._size)
+                plane = w[at] - diagonal(self._centre[at]) @ g[at] - parts
+                self._third[at] = self._rows.add(plane, upper=0.0)
+            start += 2 * count
+
+    def load(self, z: Vector, g: Vector) -> None:
+        """Set the intervals, each a row of lower ends and a row of upper ends."""
+        lp, intervals = self.lp, np.vstack([z, g])
+        at = np.flatnonzero((intervals != self._intervals).any(axis=0))
+        if len(at) == 0:
+            return
+        self._intervals = intervals
+        lp.set_bounds(self._z[at], z[0, at], z[1, at])
+        lp.set_bounds(self._g[at], g[0, at], g[1, at])
+        for side, rows in enumerate(self._planes):
+            end, slope = z[1 - side, at], g[side, at]
+            lp.set_coefficients(rows[at], self._g[at], -end)
+            lp.set_coefficients(rows[at], self._z[at], -slope)
+            lp.set_row_bounds(rows[at], np.full(len(at), -np.inf), -end * slope)
+        parted = at[self._third[at] >= 0]
+        if len(parted):
+            radius, reach = self._radius[parted], z[:, parted] - self._centre[parted]
+            for side, sign, columns in ((1, 1, self._plus), (0, -1, self._minus)):
+                slope = -sign * radius * g[side, parted]
+                lp.set_coefficients(self._third[parted], columns[parted], slope)
+                top = np.maximum(sign * reach[side], 0) / radius
+                lp.set_bounds(columns[parted], np.zeros(len(parted)), top)
+        for ball in self._balls:
+            changed = np.isin(ball.at, at)
+            low, high = g[:, ball.at]
+            rows = np.full(changed.sum(), ball.row)
+            slopes = -ball.weights * (low + high)
+            lp.set_coefficients(rows, self._g[ball.at[changed]], slopes[changed])
+            limit = np.array([-float(ball.weights @ (low * high))])
+            lp.set_row_bounds(np.array([ball.row]), np.array([-np.inf]), limit)
+
+    def maximise(self, enough: float, precision: float) -> tuple[Status, float]:
+        """A bound on the form. Curves are refined until it is `enough`, or stops improving."""
+        lp = self.lp
+        lp.set_row_bounds(self._cutoff, np.array([-np.inf]), np.array([np.inf]))
+        lp.set_cost(self._cost)
+        bound, status = np.inf, lp.solve()
+        for _ in range(30):
+            if status != "optimal":
+                break
+            before, bound = bound, self.form.offset - lp.bound
+            if bound <= enough or before - bound < max(0.02 * (bound - enough), precision / 50):
+                break
+            if not self.refine(precision):
+                break
+            status = lp.solve()
+        return status, bound
+
+    def require(self, floor: float) -> None:
+        """Until the next `maximise`, admit only points whose objective reaches `floor`."""
+        limit = np.array([self.form.offset - floor])
+        self.lp.set_row_bounds(self._cutoff, np.array([-np.inf]), limit)
+
+    def reach(self, index: int, side: int, of_z: bool = False) -> tuple[Status, float]:
+        """How low (side 0) or how high (side 1) one of g, or of z, can be."""
+        cost, sign = np.zeros(self._size), 1 - 2 * side
+        cost[(self._z if of_z else self._g)[index]] = sign
+        self.lp.set_cost(cost)
+        status = self.lp.solve(primal=True)
+        return status, sign * self.lp.bound if status == "optimal" else np.nan
+
+    @property
+    def marginals(self) -> Vector:
+        return self.lp.x[self._g]
+
+    def solution(self) -> Relaxed:
+        x = self.lp.x
+        z, g = x[self._z], x[self._g]
+        errors = x[self._w] - z * g
+        low, high = self._intervals[2:]
+        for ball in self._balls:
+            if not self.form.tied:
+                overshoot = ball.weights * ((g - low) * (high - g))[ball.at]
+                errors[ball.at] = ball.unit * overshoot / max(2 * x[ball.s + 1], 1e-9)
+        return Relaxed(x[: len(self.form.inner.cost)], z, g, errors)
+
+    def refine(self, precision: float) -> bool:
+        """Cut the last solution off from the curves that it violates, if any."""
+        x = self.lp.x
+        added = self.lp.separate(x, 1e-7)
+        for ball in self._balls:
+            root = np.sqrt(max(x[ball.s], 0.0))
+            if (x[ball.s + 1] - root) * ball.unit > precision / 50:
+                self._add_root_tangent(ball, max(root, x[ball.s + 1] / 8))
+                added = True
+        return added
+
+    def _add_root_tangent(self, ball: _Ball, root: float) -> None:
+        pair = selection([ball.s, ball.s + 1], self.lp.columns)
+        row = sparse(np.array([[-1 / (2 * root), 1.0]])) @ pair
+        self.lp.add_rows(row, np.array([-np.inf]), np.array([root / 2]))
+
+
+class _Rows:
+    """Blocks of rows, which learn their positions as they are added."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[Sparse, Vector, Vector]] = []
+
+    def add(
+        self, matrix: Sparse, lower: Vector | float = -np.inf, upper: Vector | float = np.inf
+    ) -> Indices:
+        count, start = matrix.shape[0], sum(len(block[1]) for block in self._blocks)
+        self._blocks.append((matrix, np.zeros(count) + lower, np.zeros(count) + upper))
+        return start + np.arange(count)
+
+    def build(self) -> tuple[Sparse, Vector, Vector]:
+        matrices, lows, highs = zip(*self._blocks, strict=True)
+        return stack(*matrices), np.concatenate(lows), np.concatenate(highs)

@@ -1,0 +1,73 @@
+"""Where to start climbing: random extreme points, and kicks away from the best so far."""
+
+import heapq
+
+import numpy as np
+
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.search.work import Plan, Task, Work
+
+_BATCH = 1000  # draws in a task
+_CLIMBS = 5  # of a batch's draws, the best that are improved
+
+
+def start(work: Work, hints: tuple[Vector, ...] = ()) -> float:
+    """Climb from the best point so far and from the hints. Returns the effort."""
+    point = work.bracket.point
+    for u in (np.zeros(work.region.size) if point is None else point.u, *hints):
+        work.offer(u)
+    return work.climber.effort
+
+
+def restart(work: Work, budget: float, patience: int) -> None:
+    """Iterated local search, until the effort is spent or `patience` climbs gain nothing."""
+    climber, rng, size = work.climber, work.rng, work.region.size
+    if work.bracket.point is None or size == 0:
+        return
+    value, slopes = climber.climb(work.bracket.point.u)
+    idle = 0
+    while idle < patience and climber.effort < budget:
+        if work.clock.expired or work.bracket.closed:
+            return
+        typical = np.abs(slopes).mean() or 1.0
+        if rng.random() < 0.3:
+            direction = rng.normal(size=size) * (np.abs(slopes) + typical)
+        else:
+            kicked = rng.random(size) < max(rng.choice([0.05, 0.15, 0.4]), 1.5 / size)
+            noise = 2 * rng.normal(size=size) * (np.abs(slopes) + typical)
+            direction = np.where(kicked, noise, slopes)
+        before = work.bracket.value
+        u = climber.support.argmax(direction)
+        if u is not None and (found := climber.climb(u))[0] > value:
+            value, slopes = found
+        idle = 0 if work.bracket.value > before + 1e-9 * work.bracket.size else idle + 1
+
+
+def sample(work: Work, samples: int) -> Plan[None]:
+    """The paper's Algorithm 1, with local improvement of the best draws."""
+    counts = [min(_BATCH, samples - done) for done in range(0, samples, _BATCH)]
+    yield [Task(work, _draw, (count,)) for count in counts]
+
+
+def _draw(work: Work, count: int) -> None:
+    climber = work.climber
+    seen: set[bytes] = set()
+    best: list[tuple[float, int, Vector]] = []
+    for number in range(count if work.region.size else 0):
+        if work.clock.expired:
+            return
+        direction = work.rng.normal(size=work.region.size)
+        u = climber.support.argmax(direction)
+        if u is None or u.tobytes() in seen:
+            continue
+        before = work.bracket.value
+        point = climber.attain(u, direction)
+        if point is None:
+            continue
+        seen.add(point.u.tobytes())
+        if point.value > before:
+            work.offer(point.u)
+        keep = heapq.heappush if len(best) < _CLIMBS else heapq.heappushpop
+        keep(best, (point.value, number, point.u))
+    for _, _, u in best:
+        work.offer(u)

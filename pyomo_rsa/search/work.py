@@ -1,0 +1,88 @@
+"""The job of bracketing one high end, and how it is cut into tasks."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from pyomo_rsa.clock import UNLIMITED, Clock
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.search.climb import Climber
+
+
+class Work:
+    """The maximum of p(u) over the region's solvable scenarios, for a well-scaled LP."""
+
+    def __init__(
+        self,
+        lp: ParametricLP,
+        region: Region,
+        clock: Clock = UNLIMITED,
+        gap: float = 1e-4,
+        seed: int = 0,
+        *,
+        bracket: Bracket | None = None,
+    ) -> None:
+        self.lp, self.region, self.clock = lp, region, clock
+        self.bracket = bracket or Bracket(gap)
+        self.rng = np.random.default_rng(seed)
+
+    @cached_property
+    def climber(self) -> Climber:
+        return Climber(self.lp, self.region, self.bracket, self.clock)
+
+    def offer(self, u: Vector) -> None:
+        """Repair a rough point, climb from it, and record what is attained."""
+        self.climber.climb(u)
+
+    def prove(self, bound: float, method: str) -> bool:
+        return self.bracket.prove(bound, method)
+
+    def spawn(self, lp: ParametricLP, region: Region, bracket: Bracket) -> "Work":
+        """Another job, whose seed follows from this one's."""
+        return Work(lp, region, self.clock, seed=int(self.rng.integers(2**62)), bracket=bracket)
+
+    def fork(self) -> "Work":
+        """A copy with no solver state, so a task gives the same answer wherever it runs."""
+        return self.spawn(self.lp, self.region, self.bracket.copy())
+
+
+@dataclass(frozen=True)
+class Task:
+    """`step(fork, *arguments)` on a fork of `work`, whose bracket is then merged back."""
+
+    work: Work
+    step: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
+    share: float = 1.0  # of the time that is left for this job
+
+
+T = TypeVar("T")
+# A plan yields batches of independent tasks, and is sent what their steps returned.
+Plan: TypeAlias = Generator[list[Task], list[Any], T]
+
+
+def run(work: Work, step: Callable[..., T], *arguments: Any, share: float = 1.0) -> Plan[T]:
+    """The plan of one task."""
+    results = yield [Task(work, step, arguments, share)]
+    return results[0]
+
+
+def run_here(plan: Plan[T], clock: Clock = UNLIMITED) -> T:
+    """Carry out a plan by itself, in this process."""
+    results: Any = None
+    try:
+        while True:
+            tasks = plan.send(results)
+            results = []
+            for task, fork in [(task, task.work.fork()) for task in tasks]:
+                fork.clock = clock.share(task.share)
+                results.append(task.step(fork, *task.arguments))
+                task.work.bracket.merge(fork.bracket)
+    except StopIteration as stop:
+        return stop.value
