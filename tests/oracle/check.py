@@ -1,5 +1,6 @@
 """Holding the package's answer against the truth."""
 
+import logging
 import math
 import time
 import traceback
@@ -39,6 +40,18 @@ class Verdict:
     result: object = None
 
 
+class Swallowed(logging.Handler):
+    """An exception that the package logs and works around still counts as a crash."""
+
+    def __init__(self, verdict):
+        super().__init__(logging.WARNING)
+        self.verdict = verdict
+
+    def emit(self, record):
+        if record.exc_info:
+            self.verdict.faults.append(("crash", self.format(record)))
+
+
 class Judge:
     def __init__(self, spec):
         self.spec, self.truth, self.model = spec, Truth(spec), build(spec)
@@ -47,12 +60,15 @@ class Judge:
 
     def run(self, method, **options):
         verdict, start = Verdict(), time.perf_counter()
+        logger, swallowed = logging.getLogger("pyomo_rsa"), Swallowed(verdict)
+        logger.addHandler(swallowed)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", rsa.RSAWarning)
                 result = rsa.analyze(self.model, method=method, progress=False, **options)
                 verdict.seconds = time.perf_counter() - start
-                verdict.result, verdict.faults = result, list(self.faults(result))
+                verdict.result = result
+                verdict.faults.extend(self.faults(result))
             verdict.ends = 2
             verdict.closed = sum(case.gap <= GAP for case in (result.best, result.worst))
         except rsa.RSAError as error:
@@ -62,6 +78,8 @@ class Judge:
                 verdict.faults.append(("refusal", f"{solvable} solves, but: {error}"))
         except Exception:
             verdict.faults.append(("crash", traceback.format_exc()))
+        finally:
+            logger.removeHandler(swallowed)
         verdict.seconds = verdict.seconds or time.perf_counter() - start
         return verdict
 
