@@ -1,5 +1,6 @@
 """One timed run of the package or of a peer, in a process of its own."""
 
+import itertools
 import math
 import multiprocessing
 import resource
@@ -7,10 +8,11 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
@@ -18,14 +20,17 @@ import pyomo_rsa as rsa
 from benchmarks.workloads import ENDS, Instance
 from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.problem.scaling import equilibrate
+from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.support import Support
 
-SOLVERS = {"gurobi": "gurobi_persistent_v2", "scip": "scip_direct"}
+SOLVERS = {"gurobi": "gurobi_persistent", "scip": "scip_direct"}
 PEERS = (*SOLVERS, "sampling", "global")
+SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
 class End:
-    """`value` is NaN if there is none. `attained` says that an LP solve at a scenario gave it."""
+    """NaN stands for none. `attained` says that an LP solve at a scenario gave the value."""
 
     value: float
     bound: float
@@ -54,8 +59,10 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
     sense = int(next(model.component_data_objects(pyo.Objective, active=True)).sense)
     if contender in SOLVERS:
         run = _plain_bqp(model, contender, instance.gap, seconds)
+    elif contender == "sampling":
+        run = _plain_sampling(model, seconds)
     else:
-        method = {"ours": "auto", "sampling": "sample", "global": "global"}[contender]
+        method = "auto" if contender == "ours" else contender
         analyze, start = rsa.analyze, time.perf_counter()  # the first use imports it
         result = analyze(model, method=method, gap=instance.gap, time_limit=seconds, progress=False)
         run = Run(seconds=time.perf_counter() - start)
@@ -64,6 +71,27 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
             run.ends[end] = End(case.value, case.bound, case.method)
     run.sense, run.megabytes = sense, peak_megabytes()
     return run
+
+
+def _plain_sampling(model: Any, seconds: float) -> Run:
+    """Warm-started solves at the centre and at random extreme points, with no local search."""
+    start, problem = time.perf_counter(), read(model)
+    evaluator, support = Evaluator(problem.over_region()), Support(problem.region)
+    rng, size = np.random.default_rng(0), problem.region.size
+    points = (support.argmax(rng.normal(size=size)) for _ in range(SAMPLES))
+    values = []
+    for u in itertools.chain([np.zeros(size)], points):
+        if u is not None and problem.region.excess(u) <= 1e-9:
+            point = evaluator.solve(u)
+            values += [point.value] if point.solved else []
+        if time.perf_counter() - start > seconds:
+            break
+    ends = {
+        "best": End(problem.sense * min(values, default=math.nan), math.nan),
+        "worst": End(problem.sense * max(values, default=math.nan), math.nan),
+    }
+    ends = {end: replace(found, method=f"{len(values)} solved") for end, found in ends.items()}
+    return Run(ends, time.perf_counter() - start)
 
 
 def _plain_bqp(model: Any, name: str, gap: float, seconds: float) -> Run:

@@ -5,9 +5,9 @@
     python benchmarks/large.py --netlib FOLDER --draw 1 --rows netlib --only 'e226*' --peers scip
 
 "ours" is analyze() with its defaults, for both ends and the feasibility check. The peers are:
-gurobi and scip, on the BQP without cuts, with the whole time limit for each end; sampling, which
-is method="sample" on 10,000 scenarios; and global, which is method="global". Each run has one
-thread and a process of its own. The exit code is 1 if a target is missed.
+gurobi and scip, on the BQP without cuts, with the whole time limit for each end; sampling, of
+10,000 random extreme scenarios or as many as time allows; and global, which is method="global".
+Each run has one thread and a process of its own. The exit code is 1 if a target is missed.
 """
 
 import argparse
