@@ -1,0 +1,160 @@
+"""The BQP written for a global solver, with slack variables and cuts.
+
+Its objective is b'y + d0 + d'u + u'g, where g = B'y holds the marginal values of the scenario's
+coordinates. A solver relaxes each product u[i] g[i] on its own, so the cuts bound g and say what
+the products can add up to.
+"""
+
+import numpy as np
+
+from pyomo_rsa.bounds.cuts import Cuts
+from pyomo_rsa.bounds.sheet import Columns, Form, Sheet
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, selection, sparse, used_columns, widen
+from pyomo_rsa.problem.bqp import BQP, build_bqp
+from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.pieces import split
+from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.bracket import Bracket
+
+
+def formulate(
+    lp: ParametricLP,
+    region: Region,
+    cuts: Cuts | None = None,
+    *,
+    complementarity: bool = True,
+    relaxed: bool = False,
+) -> Sheet:
+    """The high end. Without `cuts` this is the plain BQP.
+
+    If `relaxed`, each ball is taken at its most harmful point for g, whether or not the LP is
+    feasible there. That can only raise the optimum, and leaves far less to branch on.
+    """
+    bqp = build_bqp(lp, region)
+    sheet = Sheet(bqp.size)
+    u, parts, x, y = (np.arange(bqp.size)[part] for part in (bqp.u, bqp.parts, bqp.x, bqp.y))
+    for name, at in (("coordinate", u), ("part", parts), ("x", x), ("y", y)):
+        sheet.columns.append(Columns(name, np.arange(len(at)), at))
+    sheet.restrict(u, region.lower, region.upper)
+    _write_region(sheet, bqp, lp)
+    _write_optimality(sheet, bqp, lp, complementarity)
+
+    moving = np.flatnonzero(used_columns(lp.B))
+    forms = widen(sparse(lp.B.T)[moving], bqp.size, bqp.y.start)
+    weights, g = sheet.monomials("marginal", moving, forms)
+    constant = Form.constant(lp.d0) + Form.linear(lp.d, u)
+    fixed_part = constant + Form.linear(lp.b, y)
+    if cuts is None:
+        sheet.objective = fixed_part + Form(weights, u[moving], g)
+        return sheet
+
+    sheet.restrict(u, cuts.lower, cuts.upper)
+    sheet.restrict(y[cuts.zero_duals], 0.0, 0.0)
+    ends = (np.array([cuts.marginal_lower, cuts.marginal_upper]) - lp.d)[:, moving] / weights
+    sheet.restrict(g, ends.min(axis=0), ends.max(axis=0))
+    spelled = _in_parts(sheet, bqp, region)[moving].tocoo()
+
+    def products(among: Vector) -> Form:
+        kept = among[spelled.row]
+        i = spelled.row[kept]
+        return Form(spelled.data[kept] * weights[i], spelled.col[kept], g[i])
+
+    outside = np.ones(len(moving), dtype=bool)
+    balls = Form.constant(0.0)
+    for number, piece in enumerate(piece for piece in split(region) if piece.kind == "ball"):
+        _, i, j = np.intersect1d(moving, piece.at, return_indices=True)
+        if len(i) > 1:
+            outside[i] = False
+            norm = sheet.norm("marginal_norm", number, weights[i] * piece.radii[j], g[i])
+            balls += Form.linear(weights[i] * piece.centre[j], g[i]) + Form.linear(np.ones(1), norm)
+    by_norms = fixed_part + balls + products(outside)
+    sheet.objective = by_norms if relaxed else fixed_part + products(np.ones_like(outside))
+    if not relaxed and not outside.all():
+        sheet.caps["cauchy_schwarz"] = by_norms
+    if not np.isfinite(ends).all():
+        sheet.caps["weak_duality"] = constant + _primal_cost(sheet, lp, u, x)
+    return sheet
+
+
+def safe_floor(bracket: Bracket) -> float | None:
+    """Just below the incumbent, so that what reaches it leaves a solver some room."""
+    return bracket.value - 1e-5 * max(bracket.size, 1.0) if bracket.point else None
+
+
+def _write_region(sheet: Sheet, bqp: BQP, lp: ParametricLP) -> None:
+    equalities = bqp.equalities[: bqp.equalities.shape[0] - lp.equal.sum() - (~lp.nonneg).sum()]
+    limits = bqp.inequalities[: bqp.inequalities.shape[0] - bqp.pairs.size]
+    single = np.diff(limits[:, 1:].indptr) == 1
+    bounds = limits[single][:, 1:]
+    edge = -limits[single][:, [0]].toarray().ravel() / bounds.data
+    lower, upper = np.where(bounds.data > 0, edge, -np.inf), np.where(bounds.data < 0, edge, np.inf)
+    sheet.restrict(bounds.indices + 1, lower, upper)
+    count = equalities.shape[0]
+    sheet.constrain("region", np.arange(count), equalities, equal=True)
+    sheet.constrain("region", count + np.arange((~single).sum()), limits[~single], equal=False)
+    for cone in bqp.cones:
+        head, tail = cone[:1], cone[1:]
+        tail = tail[np.diff(tail.indptr) > 0]
+        weights, at = sheet.monomials("offset", sheet.size + np.arange(tail.shape[0]), tail)
+        if head.indices.any():
+            radius = sheet.define("radius", np.array([sheet.size]), head, "radius_value")
+            sheet.restrict(radius, 0.0, np.inf)
+            room = Form(np.ones(1), radius, radius)
+        else:
+            room = Form.constant(float(head.sum()) ** 2)
+        sheet.quadratics.setdefault("ball", []).append(room - Form(weights**2, at, at))
+
+
+def _write_optimality(sheet: Sheet, bqp: BQP, lp: ParametricLP, complementarity: bool) -> None:
+    loose, signed = np.flatnonzero(~lp.equal), np.flatnonzero(lp.nonneg)
+    tight, free = np.flatnonzero(lp.equal), np.flatnonzero(~lp.nonneg)
+    last = bqp.equalities.shape[0] - len(free)
+    sheet.constrain("primal", tight, bqp.equalities[last - len(tight) : last], equal=True)
+    sheet.constrain("dual", free, bqp.equalities[last:], equal=True)
+    sides = (
+        ("primal", "slack", loose, bqp.pairs[: len(loose), 0], bqp.y.start + loose),
+        ("dual", "reduced_cost", signed, bqp.pairs[len(loose) :, 1], bqp.x.start + signed),
+    )
+    for name, slack_name, labels, rows, partners in sides:
+        sheet.restrict(partners, 0.0, np.inf)
+        if complementarity:
+            slacks = sheet.define(slack_name, labels, bqp.inequalities[rows], name)
+            sheet.restrict(slacks, 0.0, np.inf)
+            sheet.pairs[f"{name}_complementarity"] = labels, np.c_[slacks, partners]
+        else:
+            sheet.constrain(name, labels, bqp.inequalities[rows], equal=False)
+
+
+def _in_parts(sheet: Sheet, bqp: BQP, region: Region) -> Sparse:
+    """Each coordinate as a form in z, through its positive and negative parts if it has them.
+
+    The parts lie in a simplex, so their products with g have a much tighter relaxation.
+    """
+    forms = selection(np.arange(bqp.u.start, bqp.u.stop), bqp.size).tolil()
+    start = bqp.parts.start
+    for norm in (norm for norm in region.norms if norm.order == 1):
+        count = len(norm.centre)
+        plus, minus, start = (
+            start + np.arange(count),
+            start + count + np.arange(count),
+            start + 2 * count,
+        )
+        if not norm.plain:
+            continue
+        at, weights = norm.matrix.indices, norm.matrix.data
+        u = bqp.u.start + at
+        ends = weights * np.array([sheet.lower[u], sheet.upper[u]]) - norm.centre
+        sheet.restrict(plus, 0.0, np.maximum(ends.max(axis=0), 0))
+        sheet.restrict(minus, 0.0, np.maximum(-ends.min(axis=0), 0))
+        for i, j, k, centre, weight in zip(at, plus, minus, norm.centre, weights, strict=True):
+            forms.rows[i], forms.data[i] = [0, j, k], [centre / weight, 1 / weight, -1 / weight]
+    return sparse(forms)
+
+
+def _primal_cost(sheet: Sheet, lp: ParametricLP, u: Indices, x: Indices) -> Form:
+    """At least (c + C u)'x: linear in each nonnegative x, which pays its highest cost."""
+    C = lp.C.tocoo()
+    signed = lp.nonneg[C.row]
+    highest = np.maximum(C.data * sheet.lower[u[C.col]], C.data * sheet.upper[u[C.col]])
+    linear = Form.linear(lp.c, x) + Form.linear(highest[signed], x[C.row[signed]])
+    return linear + Form(C.data[~signed], u[C.col[~signed]], x[C.row[~signed]])

@@ -1,0 +1,121 @@
+"""SCIP as a global solver."""
+
+import logging
+import math
+import signal
+import threading
+from typing import Any
+
+import numpy as np
+
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.errors import SolverUnavailableError
+from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, Request
+
+logger = logging.getLogger(__name__)
+
+_SETTINGS: dict[str, Any] = {
+    "lp/threads": 1,
+    "misc/catchctrlc": False,  # its handler writes to standard output
+    "numerics/feastol": FEASIBILITY,
+    # These would ask SoPlex for tolerances that it refuses, aloud.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": FEASIBILITY,
+    # Local solves find points, which the caller does better, and can overrun the time limit.
+    "nlp/disable": True,
+}
+
+
+def check(problem: Nonconvex | None = None) -> None:
+    """Raise SolverUnavailableError unless SCIP is there. It takes problems of any size."""
+    try:
+        import pyscipopt  # noqa: F401
+    except ImportError as error:
+        raise SolverUnavailableError(
+            "SCIP is not installed. Run pip install pyscipopt, or use solver='gurobi'."
+        ) from error
+
+
+def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
+    check()
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput()
+    try:
+        z = _build(model, problem, clock)
+        if clock.expired:
+            return Outcome("time_limit")
+        if request.start is not None:
+            start = model.createSol()
+            for variable, value in zip(z, request.start.tolist(), strict=True):
+                model.setSolVal(start, variable, value)
+            model.addSol(start)
+        limits = {
+            "randomization/randomseedshift": request.seed,
+            "limits/absgap": request.gap,
+            "limits/time": min(clock.remaining, 1e20),
+        }
+        if math.isfinite(request.target):
+            limits["limits/dual"] = request.target
+        model.setParams(_SETTINGS | limits)
+        return _optimise(model, z)
+    finally:
+        model.freeProb()
+
+
+def _build(model: Any, problem: Nonconvex, clock: Clock) -> list[Any]:
+    from pyscipopt import quicksum
+
+    z: list[Any] = []
+    for cost, lower, upper in np.c_[problem.cost, problem.lower, problem.upper].tolist():
+        if clock.expired:
+            return z
+        z.append(model.addVar(lb=max(lower, -1e20), ub=min(upper, 1e20), obj=cost))
+    model.setMaximize()
+    for linear, quadratic, rhs, equal in problem.rows():
+        if clock.expired:
+            return z
+        body = quicksum(weight * z[j] for weight, j in linear)
+        body += quicksum(weight * z[i] * z[j] for weight, i, j in quadratic)
+        model.addCons(body == rhs if equal else body >= rhs)
+    for i, j in problem.pairs.tolist():
+        model.addConsSOS1([z[i], z[j]])
+    return z
+
+
+def _optimise(model: Any, z: list[Any]) -> Outcome:
+    from pyscipopt import SCIP_EVENTTYPE as EVENT
+
+    # A KeyboardInterrupt raised inside a callback would be lost, so the signal only leaves a mark.
+    marks: list[int] = []
+
+    def stop_if_marked(*_: Any) -> None:
+        if marks:
+            model.interruptSolve()
+
+    events = [EVENT.PRESOLVEROUND, EVENT.NODEFOCUSED, EVENT.LPEVENT]
+    model.attachEventHandlerCallback(stop_if_marked, events)
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, lambda number, _: marks.append(number))
+    try:
+        model.optimizeNogil()
+        status = model.getStatus()
+    except Exception as error:  # PySCIPOpt raises nothing more specific
+        status = str(error)
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    sound = status in ("optimal", "gaplimit", "duallimit", "timelimit", "userinterrupt")
+    bound, points = math.inf, []
+    if sound:
+        bound = model.getDualbound() if abs(model.getDualbound()) < 1e19 else math.inf
+        points = [np.array([model.getSolVal(s, v) for v in z]) for s in model.getSols()[:3]]
+    if marks:
+        return Outcome("interrupted", bound, tuple(points))
+    if sound:
+        return Outcome("time_limit" if status == "timelimit" else "finished", bound, tuple(points))
+    logger.info("SCIP ended with: %s", status)
+    return Outcome("infeasible" if status == "infeasible" else "failed")

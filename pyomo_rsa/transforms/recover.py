@@ -1,0 +1,138 @@
+"""Reading a checked case from a solved BQP or relaxation."""
+
+import math
+import time
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pyomo.contrib.solver.common.results import Results
+from pyomo.core import Suffix
+from pyomo.opt import SolverResults
+
+from pyomo_rsa.analysis.certify import certified_case
+from pyomo_rsa.analysis.result import Case
+from pyomo_rsa.bounds.allowance import conic_bound, extent
+from pyomo_rsa.errors import RSAError, RSAWarning
+from pyomo_rsa.modeling.structure import check_model
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.conic import symmetric
+from pyomo_rsa.problem.lift import conic_form
+from pyomo_rsa.transforms.changes import additions, narrowed
+from pyomo_rsa.transforms.records import BQPRecord, End, SDPRecord, find_block
+from pyomo_rsa.transforms.sdp_block import triangle_weights
+
+_TOLERANCE = 1e-6  # what Gurobi and SCIP work to by default
+_SOUND = ("convergenceCriteriaSatisfied", "maxTimeLimit", "iterationLimit", "objectiveLimit")
+
+
+def recover(model: Any, results: Any = None) -> Case:
+    """The case in a model that `rsa.bqp` or `rsa.sdp` made and a solver has solved.
+
+    The value comes from solving the LP at the solution's scenario, after local improvement. For
+    a relaxation, the bound is computed from the multipliers that the solver loaded. For a BQP it
+    is the solver's proven bound, so pass the `results` that `solve` returned; without them it is
+    infinite. The objective's value is never taken for a bound.
+    """
+    started = time.time()
+    check_model(model)
+    block = find_block(model)
+    if block is None:
+        raise RSAError(
+            f"Model '{model.name}' was not made by rsa.bqp or rsa.sdp. Apply one of them and "
+            "solve the result, or call analyze."
+        )
+    if results is not None and not isinstance(results, Results | SolverResults):
+        raise RSAError(f"results= is a {type(results).__name__}. Pass what solve() returned.")
+    record = block._rsa_record
+    if isinstance(record, SDPRecord):
+        method, end, doubt = "rsa.sdp", record.end, record.doubt
+        W = _matrix(model, block, record)
+        points, bound = _scenarios(record, W), _certificate(model, block, record, W)
+    else:
+        method, points = "rsa.bqp", [_scenario(model, record)]
+        end, doubt = _as_edited(model, record)
+        bound = _proven_bound(results, end)
+    if doubt:
+        _warn(f"The solver's bound is not one on the {end.case} case. {doubt}")
+        bound = math.inf
+    seconds = time.time() - started
+    return certified_case(end.problem, end.case, points, end.sign * bound, method, seconds)
+
+
+def _scenario(model: Any, record: BQPRecord) -> Vector:
+    ours = [v for v in record.variables if v.parent_block() is find_block(model) and not v.fixed]
+    if ours and all(variable.value is None for variable in ours):
+        raise _unsolved(model)
+    # A coordinate that nothing depends on is not sent to the solver.
+    return np.array([v.value or 0.0 for v in record.variables[: record.end.problem.region.size]])
+
+
+def _as_edited(model: Any, record: BQPRecord) -> tuple[End, str | None]:
+    try:
+        return narrowed(record.end, additions(model, record))
+    except RSAError as change:
+        return record.end, str(change)
+
+
+def _proven_bound(results: Any, end: End) -> float:
+    """The solver's dual bound on the high end, with an allowance for its tolerances."""
+    if results is None:
+        return math.inf
+    if isinstance(results, Results):
+        ending, bound = results.termination_condition.name, results.objective_bound
+    else:
+        # Only Pyomo's current interfaces write this message. Some older ones, gurobi_direct
+        # among them, put the incumbent where the bound belongs.
+        prefix, _, ending = str(results.solver.termination_message).partition(".")
+        if prefix != "TerminationCondition":
+            _warn(
+                "These results come from an interface whose bound may be only its best solution, "
+                "so it is not used. Solve with 'gurobi_persistent_v2' or 'scip_direct'."
+            )
+            return math.inf
+        bound = results.problem.upper_bound if end.sign > 0 else results.problem.lower_bound
+    if ending not in _SOUND or not isinstance(bound, Real) or not abs(bound) < 1e19:
+        return math.inf
+    return end.sign * float(bound) + _TOLERANCE * max(abs(float(bound)), 1.0)
+
+
+def _matrix(model: Any, block: Any, record: SDPRecord) -> Vector:
+    values = np.array([variable.value for variable in block.svec.values()], dtype=float)
+    if not np.isfinite(values).all():
+        raise _unsolved(model)
+    return symmetric(values * triangle_weights(record.lift.order), record.lift.order)
+
+
+def _scenarios(record: SDPRecord, W: Vector) -> list[Vector]:
+    """The relaxation's mean scenario, and a step each way along its main axes of spread."""
+    coordinates = record.reduction.basis[1 : 1 + record.end.problem.region.size].toarray()
+    mean = coordinates @ W[0]
+    variances, axes = np.linalg.eigh(coordinates @ W @ coordinates.T - np.outer(mean, mean))
+    steps = (axes * np.sqrt(np.maximum(variances, 0))).T[variances > 1e-6][-3:]
+    return [mean, *(mean + steps), *(mean - steps)]
+
+
+def _certificate(model: Any, block: Any, record: SDPRecord, W: Vector) -> float:
+    """A bound on the high end, which holds however poor the loaded multipliers are."""
+    suffixes = [getattr(owner, "dual", None) for owner in (block, model.model(), model)]
+    loaded = next((s for s in suffixes if isinstance(s, Suffix) and block.one in s), None)
+    if loaded is None:
+        _warn(
+            "The solver loaded no multipliers, so there is no bound. Keep the model's Suffix "
+            "'dual' as rsa.sdp left it, and give that name to nothing else."
+        )
+        return math.inf
+    unit = record.end.scaling.objective
+    duals = np.array([0.0 if row is None else loaded.get(row, 0.0) for row in record.rows])
+    box = extent(record.reduction, record.points)
+    return unit * conic_bound(conic_form(record.lift), -record.end.sign * duals / unit, box, W)
+
+
+def _unsolved(model: Any) -> RSAError:
+    return RSAError(f"Model '{model.name}' holds no solution. Solve it, and load the solution.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RSAWarning, stacklevel=3)
