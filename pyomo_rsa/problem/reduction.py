@@ -6,7 +6,17 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector, diagonal, selection, sparse, stack, zeros
+from pyomo_rsa.problem.arrays import (
+    Indices,
+    Mask,
+    Sparse,
+    Vector,
+    diagonal,
+    selection,
+    sparse,
+    stack,
+    zeros,
+)
 from pyomo_rsa.problem.bqp import BQP
 
 # A sum this small beside its terms is rounding error. Kept, it would be scaled up into a

@@ -1,0 +1,216 @@
+"""Bounding the high end by Xu and Burer's semidefinite relaxation."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pyomo_rsa.bounds.allowance import conic_bound, extent, safe_bound
+from pyomo_rsa.bounds.lift_size import LiftSize, lift_size
+from pyomo_rsa.bounds.recession import free_rays
+from pyomo_rsa.bounds.survey import survey
+from pyomo_rsa.errors import RSAError, SolverUnavailableError
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.bqp import bqp_point, build_bqp
+from pyomo_rsa.problem.conic import symmetric
+from pyomo_rsa.problem.lift import Lift, build_lift, conic_form
+from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.reduction import Reduction, dual_half, reduce_bqp
+from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.work import Work
+from pyomo_rsa.solvers.admm import ADMM
+from pyomo_rsa.solvers.conic import CONIC_SOLVERS, require_conic, solve_conic
+
+logger = logging.getLogger(__name__)
+
+METHOD = "sdp"
+SOLVERS = ("admm", *CONIC_SOLVERS)
+MEMORY_LIMIT = 4e9
+_MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
+_STRIDE = 20  # ADMM steps between bounds
+_PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
+_MOST_STEPS = 30_000
+
+
+def lift_order(lp: ParametricLP, region: Region) -> int:
+    """About how many rows the semidefinite matrix has."""
+    return lift_size(lp, region).order
+
+
+def check_sdp(lp: ParametricLP, region: Region, solver: str | None = None) -> None:
+    """Refuse a solver that cannot be used, or a lift that is too large for it."""
+    if solver is not None and solver not in SOLVERS:
+        raise RSAError(
+            f"method='sdp' has no solver {solver!r}. Choose from {', '.join(map(repr, SOLVERS))}."
+        )
+    if solver in CONIC_SOLVERS:
+        require_conic(solver)
+    size = lift_size(lp, region)
+    needed = size.memory(solver or "admm")
+    if needed > MEMORY_LIMIT:
+        other = "solver='admm' or " if size.memory("admm") <= MEMORY_LIMIT else ""
+        raise RSAError(
+            f"The semidefinite relaxation is too large: a matrix of order about {size.order:,} "
+            f"and the products of {size.forms:,} constraints would take about "
+            f"{needed / 1e9:,.1f} GB with '{solver or 'admm'}', and the limit is "
+            f"{MEMORY_LIMIT / 1e9:.0f} GB. Use {other}method='auto', which keeps the model sparse."
+        )
+
+
+def bound_by_sdp(
+    work: Work,
+    solver: str | None = None,
+    *,
+    rlt: bool = True,
+    soc_rlt: bool = True,
+    complementarity: bool = True,
+) -> None:
+    """Narrow the work's bracket until it closes, the relaxation is solved or time runs out."""
+    check_sdp(work.lp, work.region, solver)
+    size = lift_size(work.lp, work.region)
+    if work.bracket.closed or work.clock.remaining <= size.setup_seconds:
+        return
+    # Products of this size take longer when shared among threads. Diverging iterates may
+    # overflow, which the tests for finite numbers catch.
+    with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        known = [work.bracket.point] if work.bracket.point else []
+        found = survey(work.lp, work.region, known, work.clock)
+        bqp = build_bqp(work.lp, work.region)
+        if len(found.points) == 0:
+            return
+        values = ((found.points @ bqp.objective) * found.points).sum(axis=1)
+        work.offer(found.points[np.argmax(values), bqp.u])
+        try:
+            whole = reduce_bqp(bqp, found.centre, found.scale, work.clock)
+        except (TimeoutError, RSAError) as error:
+            logger.info("No relaxation was built: %r", error)
+            return
+        # The half is smaller, and usually as tight unless some scenarios are infeasible.
+        half = dual_half(whole)
+        for name in [solver] if solver else _default_solvers(size):
+            start = None
+            for reduction in [half, whole] if half.bqp.size < whole.bqp.size else [whole]:
+                if work.bracket.closed or work.clock.expired:
+                    return
+                lift = build_lift(
+                    reduction.bqp, rlt=rlt, soc_rlt=soc_rlt, complementarity=complementarity
+                )
+                try:
+                    if name == "admm":
+                        start = _by_admm(work, reduction, lift, found.points, start)
+                    else:
+                        _by_conic(work, reduction, lift, found.points, name)
+                except np.linalg.LinAlgError as error:
+                    logger.info("The relaxation failed in %s: %s", name, error)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _mosek_is_licensed() -> bool:
+    try:
+        require_conic("mosek")
+    except SolverUnavailableError:
+        return False
+    return True
+
+
+def _default_solvers(size: LiftSize) -> list[str]:
+    """The ADMM follows MOSEK, and ends soon if that left it nothing to gain."""
+    suits = size.forms <= _MOSEK_FORMS and size.memory("mosek") <= MEMORY_LIMIT
+    return ["mosek", "admm"] if suits and _mosek_is_licensed() else ["admm"]
+
+
+def _by_admm(
+    work: Work, reduction: Reduction, lift: Lift, points: Vector, half: ADMM | None
+) -> ADMM | None:
+    """Returns the ADMM if it converged, as a start for the whole lift."""
+    bracket = work.bracket
+    box = extent(reduction, points, work.clock)
+    admm = ADMM(*free_rays(reduction.bqp, lift, work.clock))
+    if half:
+        admm.resume(half, np.flatnonzero(np.diff(lift.forms[:, reduction.bqp.x].indptr) == 0))
+    solved = False
+    least, progress_at, offer_at = math.inf, 0, 2 * _STRIDE
+    while not bracket.closed and _advance(admm, work):
+        now = admm.iterate()
+        if not abs(now.primal - lift.objective[0, 0]) <= 1e4 * box.spread * box.seen.max(initial=1):
+            logger.debug("The relaxation of order %d is unbounded", lift.order)
+            break
+        tolerance = max(bracket.gap, 1e-8) * max(bracket.size, abs(now.dual)) / 2
+        unsettled = max(now.error, abs(now.primal - now.dual))
+        stalled = admm.steps >= min(progress_at + max(_PATIENCE, progress_at), _MOST_STEPS)
+        bound = safe_bound(now.majorant, now.dual, box.including(_reach(work, reduction, now.W)))
+        if not work.prove(bound, METHOD):
+            break
+        # The primal value says what the relaxation could still gain. It is never a bound.
+        solved = unsettled <= 2 * tolerance and bracket.bound - now.primal <= tolerance
+        if not bracket.closed and (solved or stalled or admm.steps >= offer_at):
+            offer_at = 2 * admm.steps
+            _offer(work, reduction, now.W, 3 if solved or stalled else 0)
+        if solved or stalled:
+            break
+        distance = unsettled + min(abs(bound - now.dual), 100 * unsettled)
+        if distance < least / 2:
+            least, progress_at = distance, admm.steps
+    logger.debug("ADMM took %d steps at order %d", admm.steps, lift.order)
+    return admm if solved else None
+
+
+def _advance(admm: ADMM, work: Work) -> bool:
+    """Take a stride, or as much as leaves time for a bound. False if no step was taken."""
+    start, pace = admm.steps, 0.0
+    while admm.steps < start + _STRIDE and work.clock.remaining > pace:
+        began = time.perf_counter()
+        admm.step()
+        pace = time.perf_counter() - began
+    return admm.steps > start
+
+
+def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solver: str) -> None:
+    box = extent(reduction, points, work.clock)
+    program = conic_form(lift)
+    # Some time is kept back, for a scenario from the solution.
+    found = solve_conic(program, solver, work.clock.share(0.95))
+    logger.debug("%s ended with %s at order %d", solver, found.message, lift.order)
+    if found.x is None or found.duals is None or not np.isfinite(found.x).all():
+        return
+    W = symmetric(found.x, lift.order)
+    _offer(work, reduction, W, 3)
+    box = box.including(_reach(work, reduction, W))
+    work.prove(conic_bound(program, found.duals, box, W), METHOD)
+
+
+def _reach(work: Work, reduction: Reduction, W: Vector) -> Vector:
+    """The size of each coordinate in the relaxation's solution and at the best scenario."""
+    reach, best = np.abs(W[0]), work.bracket.point
+    if best is not None:
+        w = reduction.coordinates(bqp_point(work.region, best.u, best.x, best.y))
+        reach = np.maximum(reach, np.abs(w))
+    return reach[1:]
+
+
+def _offer(work: Work, reduction: Reduction, W: Vector, axes: int) -> None:
+    for u in _scenarios(reduction, W, work.region.size, axes):
+        if work.bracket.closed or work.clock.expired:
+            return
+        work.offer(np.clip(u, work.region.lower, work.region.upper))
+
+
+def _scenarios(reduction: Reduction, W: Vector, size: int, axes: int) -> Iterator[Vector]:
+    """W as the moments of a mixture of scenarios: its mean, then a step along its main axes."""
+    to_u = reduction.basis[: 1 + size].toarray()
+    moments = to_u @ W @ to_u.T
+    mean = moments[0, 1:]
+    yield mean
+    values, vectors = np.linalg.eigh(moments[1:, 1:] - np.outer(mean, mean))
+    for axis in np.flatnonzero(values > 1e-6)[::-1][: max(axes, 1)]:
+        step = np.sqrt(values[axis]) * vectors[:, axis]
+        yield from (mean + step, mean - step)
