@@ -43,11 +43,10 @@ def plot_sweep(sweep: Sweep, limit: float | None) -> "Figure":
         curves.append([nominal] * len(scales))
     if len(curves) > 1:
         axes.fill_between(scales, curves[0], curves[1], color=GREY, alpha=0.08, linewidth=0)
-    for kind, height, marker in (("infeasible", 0.03, "x"), ("unbounded", 0.07, "+")):
+    for kind, style in (("infeasible", ":"), ("unbounded", "-.")):
         at = [s for s, result in sweep.items() if kind in dict(summary.failures(result))]
-        if at:
-            marks = axes.plot(at, [height] * len(at), marker, color=RED, label=f"can be {kind}")
-            marks[0].set_transform(axes.get_xaxis_transform())
+        for count, scale in enumerate(at):
+            axes.axvline(scale, color=RED, linestyle=style, label="" if count else f"can be {kind}")
     low, high = span.low, span.high
     if limit is not None:
         axes.axhline(limit, color=RED, linestyle="--", label=f"limit {number(limit)}")
@@ -126,5 +125,9 @@ def _draw_surface(axes: "Axes", values: ValueMap) -> None:
 def _finish(figure: "Figure", axes: "Axes") -> "Figure":
     tidy(axes, "xy")
     if count := len(axes.get_legend_handles_labels()[0]):
-        figure.legend(loc="outside lower center", ncols=min(count, 4), frameon=False)
+        figure.legend(
+            loc="outside lower center",
+            ncols=count if count <= 4 else (count + 1) // 2,
+            frameon=False,
+        )
     return figure

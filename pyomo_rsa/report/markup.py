@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.numbers import number, printable
+from pyomo_rsa.report.numbers import printable
 
 COLOURS = {"best": "#2b7bba", "worst": "#d9662b"}
 _SIDES = {"<": "left", ">": "right"}
@@ -62,7 +62,7 @@ def result_fragment(result: Result) -> str:
     """What a notebook shows."""
     parts = []
     for kind, moves in summary.failures(result):
-        listed = ", ".join(f"{move.name} = {number(move.value, 6)}" for move in moves[:5])
+        listed = ", ".join(f"{move.name} = {move.shown}" for move in moves[:5])
         more = f" and {len(moves) - 5:,} more" if len(moves) > 5 else ""
         example = f", for example with {listed or 'the nominal values'}{more}."
         warning = tag("strong", f"The model can become {kind}")

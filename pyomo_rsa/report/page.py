@@ -70,7 +70,7 @@ def _warnings(result: Result) -> list[str]:
             parts.append(table(["input", "nominal", "scenario", ""], rows, "<>>>"))
         if len(moves) > 5:
             parts.append(
-                tag("p", f"{len(moves) - 5:,} more inputs change too; all are listed below.")
+                tag("p", f"{len(moves) - 5:,} more inputs change too; see the details below.")
             )
         boxes.append(tag("section", *parts, class_="alert"))
     return [*boxes]

@@ -60,7 +60,7 @@ def _draw_range(axes: "Axes", result: Result) -> None:
     for name, case in result.cases.items():
         colour, outward = COLOURS[name], span.outward(name)
         axes.barh(0, case.value - span.pivot, 0.5, span.pivot, color=colour)
-        axes.plot([case.value] * 2, [-0.25, 0.25], color=colour, linewidth=2)
+        axes.plot([case.value] * 2, [-0.25, 0.25], color=colour, solid_capstyle="butt")
         if case.status != "optimal":
             edge = span.clip(case.bound)
             style = {"facecolor": "none", "edgecolor": colour, "hatch": "////", "linewidth": 0}

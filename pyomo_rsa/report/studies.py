@@ -45,7 +45,8 @@ def sweep_table(sweep: "Sweep") -> Table:
         ]
         notes += ["no optimum found"] * (not result.cases)
         notes += ["feasibility undecided"] * (result.always_feasible is None)
-        rows.append([*row, "; ".join(notes) or "proven"])
+        rows.append([*row, notes[0] if notes else "proven"])
+        rows += [[""] * len(row) + [note] for note in notes[1:]]
     first = sweep[0]
     nominal = "no nominal optimum" if first.nominal is None else f"nominal {number(first.nominal)}"
     title = f"{shorten(first.objective, 30)} ({first.sense}), {nominal}"

@@ -24,10 +24,18 @@ class Move:
     def change(self) -> float:
         return difference(self.value, self.nominal)
 
+    @property
+    def shown(self) -> str:
+        """The value, with enough digits to tell it from the nominal one."""
+        digits = 6
+        while digits < 12 and number(self.value, digits) == number(self.nominal, digits):
+            digits += 1
+        return number(self.value, digits)
+
     def cells(self) -> list[str]:
         effect = "" if self.effect is None else number(self.effect, 6, signed=True)
         change = per_cent(self.value, self.nominal)
-        return [number(self.nominal, 6), number(self.value, 6), change, effect]
+        return [number(self.nominal, 6), self.shown, change, effect]
 
 
 def moves(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.numbers import number, printable, shorten, width
+from pyomo_rsa.report.numbers import printable, shorten, width
 from pyomo_rsa.report.summary import Move
 
 LINES, COLUMNS = 24, 80
@@ -51,7 +51,7 @@ def example(moves: list[Move]) -> str:
     """One indented line with as many of a scenario's moves as fit."""
     if not moves:
         return "  every entry at its nominal value"
-    parts = [f"{shorten(move.name, 40)} = {number(move.value, 6)}" for move in moves[:12]]
+    parts = [f"{shorten(move.name, 40)} = {move.shown}" for move in moves[:12]]
     for count in range(len(parts), 0, -1):
         more = f" and {len(moves) - count:,} more" if count < len(moves) else ""
         line = "  " + ", ".join(parts[:count]) + more

@@ -54,7 +54,7 @@ def test_the_fan():
     figure = rsa.sweep(purchase(rsa.Box(absolute=4)), [4, 0, 1]).plot(limit=50)
     lines = {line.get_label(): line for line in figure.axes[0].lines}
     assert lines["worst case"].get_xydata().ravel() == pytest.approx([0, 16, 1, 30, 4, 70])
-    assert list(lines["can be infeasible"].get_xdata()) == [4]
+    assert list(lines["can be infeasible"].get_xdata()) == [4, 4]
     assert "limit 50" in drawn(figure)
 
 

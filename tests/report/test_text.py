@@ -63,6 +63,13 @@ def test_results_that_lack_something(result, phrase):
     assert phrase in str(result) and phrase in result._repr_html_()
 
 
+def test_a_tiny_move_is_not_rounded_to_the_nominal_value():
+    failing = {"a": 1.0, "b": 5.00000002}
+    assert "b = 5.00000002" in str(
+        replace(settled(), always_feasible=False, infeasible_scenario=failing)
+    )
+
+
 def test_numbers_and_names():
     assert [number(x) for x in (-0.0, 1234.5678, 9999999.9, 123456789.0, 2.5e-9, 1e20)] == [
         *("0", "1,234.568", "10,000,000", "123,456,789", "2.5e-09", "1e+20")
