@@ -25,7 +25,7 @@ def build() -> pyo.ConcreteModel:
 
 
 def global_solver() -> str:
-    gurobi = pyo.SolverFactory("gurobi_persistent_v2")
+    gurobi = pyo.SolverFactory("gurobi_direct_v2")
     return "gurobi_persistent_v2" if gurobi.available(exception_flag=False) else "scip_direct"
 
 
@@ -36,8 +36,9 @@ def conic_solver() -> str:
 
 
 def solve(model: pyo.ConcreteModel, solver: str) -> None:
-    pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model))
-    case = rsa.recover(model)
+    results = pyo.SolverFactory(solver).solve(model)
+    pyo.assert_optimal_termination(results)
+    case = rsa.recover(model, results)  # a global solver's bound is in its results
     scenario = ", ".join(f"{name} = {value:.4g}" for name, value in case.scenario.items())
     print(f"  {solver:<21} value {case.value:.4f}, bound {case.bound:.4f}, at {scenario}")
 

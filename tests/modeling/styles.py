@@ -14,6 +14,8 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import Expr_if, LinearExpression, MonomialTermExpression
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.network import Arc, Port
 
 import pyomo_rsa as rsa
 
@@ -398,6 +400,42 @@ def linear_expression_objects(m):
 @style
 def factored_objective(m):
     m.cost.expr = -(-(m.price - 4) * (m.x + 1) - 4 * (m.x + m.y)) - m.price + 11
+
+
+@style
+def convex_piecewise_cost(m):
+    m.y.setub(100)
+    m.spend = pyo.Var()
+    m.curve = pyo.Piecewise(
+        m.spend, m.y, pw_pts=[0, 50, 100], f_rule=[0, 200, 900], pw_constr_type="LB"
+    )
+    m.cost.expr = m.price * m.x + m.spend + 7
+
+
+@style
+def expanded_arcs(m):
+    m.received = pyo.Var()
+    m.outlet, m.inlet = Port(initialize={"flow": m.y}), Port(initialize={"flow": m.received})
+    m.pipe = Arc(source=m.outlet, destination=m.inlet)
+    pyo.TransformationFactory("network.expand_arcs").apply_to(m)
+    m.meet.set_value(m.x + m.received >= m.demand)
+
+
+@style
+def discretised_dynamics(m):
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.level = pyo.Var(m.t)
+    m.rate = DerivativeVar(m.level)
+    m.fill = pyo.Constraint(m.t, rule=lambda m, t: m.rate[t] == m.y)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=2)
+    m.level[0].fix(0)
+    m.meet.set_value(m.x + m.level[1] >= m.demand)
+
+
+@style
+def relaxed_integers(m):
+    m.y.domain = pyo.NonNegativeIntegers
+    return pyo.TransformationFactory("core.relax_integer_vars").create_using(m)
 
 
 @style

@@ -242,9 +242,9 @@ PYROS_SETS = [
     pyros.BudgetSet([[1, 1, 0], [0, 1, 1]], [2, 3], CENTRE - 1),
     pyros.FactorModelSet(CENTRE, 3, np.c_[LOADINGS, [0, 1, 1]], 0.3),
     pyros.PolyhedralSet(np.r_[np.ones((1, 3)), -np.eye(3)], [10, -9, 5, -1]),
-    pyros.IntersectionSet(box=BOX, ellipsoid=ELLIPSOID),
+    pyros.IntersectionSet(BOX, ELLIPSOID),
     pyros.CartesianProductSet(
-        [pyros.BoxSet([(9, 12)]), pyros.AxisAlignedEllipsoidalSet(CENTRE[1:], [1, 2])]
+        pyros.BoxSet([(9, 12)]), pyros.AxisAlignedEllipsoidalSet(CENTRE[1:], [1, 2])
     ),
     Cylinder(),
 ]

@@ -1,5 +1,6 @@
 """Every way of writing a model gives the answer of its plain equivalent."""
 
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_rsa as rsa
@@ -29,7 +30,25 @@ def test_reads_and_realizes_as_the_plain_model(style):
 
 
 @each_style
-def test_analysis(style):
-    result = rsa.analyze(styles.STYLES[style]())
-    for case, expected in ((result.best, styles.BEST), (result.worst, styles.WORST)):
-        assert (case.value, case.bound) == pytest.approx((expected, expected), rel=2e-4)
+def test_every_method_gives_the_plain_answer(style):
+    model = styles.STYLES[style]()
+    for method in ("auto", "sdp", "global", "sample"):
+        result = rsa.analyze(model, method=method, samples=10)
+        for case, expected in ((result.best, styles.BEST), (result.worst, styles.WORST)):
+            assert case.value == pytest.approx(expected, rel=1e-4), method
+            if method != "sample":
+                assert case.bound == pytest.approx(expected, rel=2e-4), method
+
+
+@each_style
+def test_both_transformations_give_the_plain_answer(style):
+    # The ends take turns, which halves the time.
+    ends = [("best", styles.BEST), ("worst", styles.WORST)]
+    case, expected = ends[list(styles.STYLES).index(style) % 2]
+    for name, solver in (("rsa.bqp", "scip_direct"), ("rsa.sdp", "rsa.clarabel")):
+        model = styles.STYLES[style]()
+        pyo.TransformationFactory(name).apply_to(model, case=case)
+        pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model))
+        (objective,) = model.component_data_objects(pyo.Objective, active=True)
+        assert pyo.value(objective) == pytest.approx(expected, rel=1e-4), name
+        assert rsa.recover(model).value == pytest.approx(expected, rel=1e-4), name
