@@ -18,13 +18,13 @@ from pyomo_rsa.problem.region import Region
 _LARGEST = 1_000_000  # entries of the dense matrix that is factorised
 
 
-def anchored_cuts(lp: ParametricLP, region: Region, clock: Clock, floor: float | None) -> Cuts:
+def anchored_cuts(lp: ParametricLP, region: Region, clock: Clock, floor: float) -> Cuts:
     """`derive_cuts` for the optimal duals that are zero on the dependent rows."""
     dependent = dependent_rows(lp)
     kept = ~dependent
     rest = replace(lp, A=lp.A[kept], b=lp.b[kept], B=lp.B[kept], equal=lp.equal[kept])
     # Wherever the LP is solvable, it has the value of the rest and shares its duals.
-    cuts = derive_cuts(rest, region, clock, floor=floor)
+    cuts = derive_cuts(rest, region, clock, floor=floor if floor > -np.inf else None)
     dependent[kept] = cuts.zero_duals
     return replace(cuts, zero_duals=dependent)
 

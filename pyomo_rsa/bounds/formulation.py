@@ -5,16 +5,20 @@ coordinates. A solver relaxes each product u[i] g[i] on its own, so the cuts bou
 the products can add up to.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from pyomo_rsa.bounds.cuts import Cuts
 from pyomo_rsa.bounds.sheet import Columns, Form, Sheet
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, selection, sparse, used_columns, widen
+from pyomo_rsa.problem.arrays import Mask, Sparse, selection, sparse, used_columns, widen
 from pyomo_rsa.problem.bqp import BQP, build_bqp
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.bracket import Bracket
+
+Objective = Literal["dual", "primal", "both", "norms"]
 
 
 def formulate(
@@ -23,12 +27,13 @@ def formulate(
     cuts: Cuts | None = None,
     *,
     complementarity: bool = True,
-    relaxed: bool = False,
+    objective: Objective = "dual",
 ) -> Sheet:
     """The high end. Without `cuts` this is the plain BQP.
 
-    If `relaxed`, each ball is taken at its most harmful point for g, whether or not the LP is
-    feasible there. That can only raise the optimum, and leaves far less to branch on.
+    Under complementarity the "primal" objective equals the "dual" one; "both" is the dual one,
+    capped by the primal. With "norms", each ball is taken at its most harmful point for g, whether
+    or not the LP is feasible there. That can only raise the optimum, and leaves less to branch on.
     """
     bqp = build_bqp(lp, region)
     sheet = Sheet(bqp.size)
@@ -38,23 +43,50 @@ def formulate(
     sheet.restrict(u, region.lower, region.upper)
     _write_region(sheet, bqp, lp)
     _write_optimality(sheet, bqp, lp, complementarity)
+    if cuts is not None:
+        sheet.restrict(u, cuts.lower, cuts.upper)
+        sheet.restrict(y[cuts.zero_duals], 0.0, 0.0)
 
+    constant = Form.constant(lp.d0) + Form.linear(lp.d, u)
+    if objective == "primal":
+        sheet.objective = constant + _primal_cost(sheet, bqp, lp)
+        return sheet
+    if objective == "both":
+        sheet.caps["weak_duality"] = constant + _primal_cost(sheet, bqp, lp)
+    products, by_norms = _products(sheet, bqp, lp, region, cuts)
+    rest = constant + Form.linear(lp.b, y)
+    if by_norms is not None and objective == "norms":
+        products = by_norms
+    elif by_norms is not None:
+        sheet.caps["cauchy_schwarz"] = rest + by_norms
+    sheet.objective = rest + products
+    return sheet
+
+
+def has_bounded_marginals(lp: ParametricLP, cuts: Cuts) -> bool:
+    moving = used_columns(lp.B)
+    return bool(np.isfinite([cuts.marginal_lower[moving], cuts.marginal_upper[moving]]).all())
+
+
+def safe_floor(bracket: Bracket) -> float:
+    """Just below the incumbent, so that what reaches it leaves a solver some room."""
+    return bracket.value - 1e-5 * max(bracket.size, 1.0)
+
+
+def _products(
+    sheet: Sheet, bqp: BQP, lp: ParametricLP, region: Region, cuts: Cuts | None
+) -> tuple[Form, Form | None]:
+    """u'g; and if there are cuts and balls, the same with each ball's terms at their largest."""
     moving = np.flatnonzero(used_columns(lp.B))
     forms = widen(sparse(lp.B.T)[moving], bqp.size, bqp.y.start)
     weights, g = sheet.monomials("marginal", moving, forms)
-    constant = Form.constant(lp.d0) + Form.linear(lp.d, u)
-    fixed_part = constant + Form.linear(lp.b, y)
     if cuts is None:
-        sheet.objective = fixed_part + Form(weights, u[moving], g)
-        return sheet
-
-    sheet.restrict(u, cuts.lower, cuts.upper)
-    sheet.restrict(y[cuts.zero_duals], 0.0, 0.0)
+        return Form(weights, bqp.u.start + moving, g), None
     ends = (np.array([cuts.marginal_lower, cuts.marginal_upper]) - lp.d)[:, moving] / weights
     sheet.restrict(g, ends.min(axis=0), ends.max(axis=0))
     spelled = _in_parts(sheet, bqp, region)[moving].tocoo()
 
-    def products(among: Vector) -> Form:
+    def products(among: Mask) -> Form:
         kept = among[spelled.row]
         i = spelled.row[kept]
         return Form(spelled.data[kept] * weights[i], spelled.col[kept], g[i])
@@ -67,18 +99,7 @@ def formulate(
             outside[i] = False
             norm = sheet.norm("marginal_norm", number, weights[i] * piece.radii[j], g[i])
             balls += Form.linear(weights[i] * piece.centre[j], g[i]) + Form.linear(np.ones(1), norm)
-    by_norms = fixed_part + balls + products(outside)
-    sheet.objective = by_norms if relaxed else fixed_part + products(np.ones_like(outside))
-    if not relaxed and not outside.all():
-        sheet.caps["cauchy_schwarz"] = by_norms
-    if not np.isfinite(ends).all():
-        sheet.caps["weak_duality"] = constant + _primal_cost(sheet, lp, u, x)
-    return sheet
-
-
-def safe_floor(bracket: Bracket) -> float | None:
-    """Just below the incumbent, so that what reaches it leaves a solver some room."""
-    return bracket.value - 1e-5 * max(bracket.size, 1.0) if bracket.point else None
+    return products(np.ones_like(outside)), None if outside.all() else balls + products(outside)
 
 
 def _write_region(sheet: Sheet, bqp: BQP, lp: ParametricLP) -> None:
@@ -151,10 +172,10 @@ def _in_parts(sheet: Sheet, bqp: BQP, region: Region) -> Sparse:
     return sparse(forms)
 
 
-def _primal_cost(sheet: Sheet, lp: ParametricLP, u: Indices, x: Indices) -> Form:
-    """At least (c + C u)'x: linear in each nonnegative x, which pays its highest cost."""
-    C = lp.C.tocoo()
-    signed = lp.nonneg[C.row]
-    highest = np.maximum(C.data * sheet.lower[u[C.col]], C.data * sheet.upper[u[C.col]])
-    linear = Form.linear(lp.c, x) + Form.linear(highest[signed], x[C.row[signed]])
-    return linear + Form(C.data[~signed], u[C.col[~signed]], x[C.row[~signed]])
+def _primal_cost(sheet: Sheet, bqp: BQP, lp: ParametricLP) -> Form:
+    """(c + C u)'x"""
+    moving = np.flatnonzero(used_columns(lp.C))
+    forms = widen(sparse(lp.C.T)[moving], bqp.size, bqp.x.start)
+    weights, at = sheet.monomials("exposure", moving, forms)
+    x = np.arange(bqp.x.start, bqp.x.stop)
+    return Form.linear(lp.c, x) + Form(weights, bqp.u.start + moving, at)

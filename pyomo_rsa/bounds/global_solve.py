@@ -2,22 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from pyomo_rsa.bounds.dependence import anchored_cuts
-from pyomo_rsa.bounds.formulation import formulate, safe_floor
+from pyomo_rsa.bounds.formulation import Objective, formulate, has_bounded_marginals, safe_floor
 from pyomo_rsa.bounds.sheet import Sheet
-from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
-from pyomo_rsa.problem.arrays import used_columns
 from pyomo_rsa.problem.bqp import bqp_point
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.work import Work
 from pyomo_rsa.solvers import gurobi, scip
-from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Request
+from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Outcome, Request
 
 logger = logging.getLogger(__name__)
 
@@ -25,12 +22,14 @@ _SOLVERS = {"gurobi": gurobi, "scip": scip}
 # The objective is capped this many times its size above the incumbent, so that no relaxation is
 # unbounded. The cap assumes nothing: a bound that comes near it is thrown away.
 _HEADROOM = 1e3
+_TRIAL_NODES = 2000
+_LAST_SHARE = 0.95  # leaves time to solve the LP at the solver's points
 
 
 def check_global(lp: ParametricLP, region: Region, solver: str | None) -> None:
     """Raise unless the solver is known, installed, and licensed for a BQP of this size."""
     if solver is not None and solver not in _SOLVERS:
-        raise RSAError(f"Unknown global solver {solver!r}. Choose 'gurobi' or 'scip'.")
+        raise RSAError(f"method='global' has no solver {solver!r}. Choose 'gurobi' or 'scip'.")
     if solver != "gurobi":
         try:
             return scip.check()
@@ -46,67 +45,94 @@ def bound_globally(work: Work, solver: str | None = None, cuts: bool = True) -> 
 
     With no `solver` named, SCIP stands in when Gurobi cannot take the problem or fails on it.
     """
-    if solver != "gurobi":
+    if solver != "gurobi":  # whose licence has its say in the first solve
         check_global(work.lp, work.region, solver)
-    names = [solver] if solver else list(_SOLVERS)
-    for sheet, clock in (
-        _attempts(work) if cuts else [(formulate(work.lp, work.region), work.clock)]
-    ):
-        for name in list(names):
-            if work.bracket.closed or work.clock.expired:
-                return
-            try:
-                if _solve(work, name, sheet, clock, plain=not cuts):
-                    break
-            except SolverUnavailableError as error:
-                if solver:
-                    raise
-                logger.info("%s", error)
-                names.remove(name)
-
-
-def _attempts(work: Work) -> Iterator[tuple[Sheet, Clock]]:
-    """Formulations with their time, the last of them exact."""
-    lp, region = work.lp, work.region
-    if work.bracket.closed:
+    runs = _Runs(work, solver, plain=not cuts)
+    if runs.over:
         return
+    if cuts:
+        _bound_with_cuts(work, runs)
+    else:
+        runs.solve(formulate(work.lp, work.region), _LAST_SHARE)
+    if runs.refusal and not runs.admitted:
+        raise runs.refusal
+
+
+def _bound_with_cuts(work: Work, runs: "_Runs") -> None:
+    lp, region = work.lp, work.region
     cuts = anchored_cuts(lp, region, work.clock.share(0.3), safe_floor(work.bracket))
-    moving = used_columns(lp.B)
-    if np.isfinite([cuts.marginal_lower[moving], cuts.marginal_upper[moving]]).all():
+    objectives: tuple[Objective, ...] = ("primal", "dual", "both")
+    if has_bounded_marginals(lp, cuts) and not runs.over:
         # Complementarity only serves to hold the marginal values, and their bounds now do that.
-        sheet = formulate(lp, region, cuts, complementarity=False, relaxed=True)
-        yield sheet, work.clock.share(0.5)
-    yield formulate(lp, region, cuts), work.clock
+        relaxation = formulate(lp, region, cuts, complementarity=False, objective="norms")
+        runs.solve(relaxation, 0.6)
+        objectives = ("dual",)
+    # Each objective stalls where its own variables are unbounded, so each gets a short trial.
+    unfinished = []
+    for objective in objectives:
+        if runs.over:
+            return
+        sheet = formulate(lp, region, cuts, objective=objective)
+        outcome = runs.solve(sheet, 0.1, _TRIAL_NODES)
+        if outcome.status == "limit":
+            unfinished.append((outcome.bound, sheet))
+    for _, sheet in sorted(unfinished, key=lambda trial: trial[0]):
+        runs.solve(sheet, _LAST_SHARE)
 
 
-def _solve(work: Work, name: str, sheet: Sheet, clock: Clock, *, plain: bool) -> bool:
-    """Run one solver and record what it found. False if it failed."""
-    bracket = work.bracket
-    best = None if plain else bracket.point
-    room = math.inf if best is None else _HEADROOM * max(bracket.size, 1.0)
-    floor, ceiling = (
-        (-room, room) if best is None else (safe_floor(bracket) or 0.0, best.value + room)
-    )
-    request = Request(
-        gap=0.8 * bracket.gap * bracket.size,
-        target=bracket.target - _allowance(bracket.target) if bracket.point else -math.inf,
-        seed=int(work.rng.integers(2**30)),
-        start=best and sheet.point(bqp_point(work.region, best.u, best.x, best.y)),
-    )
-    outcome = _SOLVERS[name].solve(sheet.program(floor, ceiling, products=plain), request, clock)
-    method = f"global ({name})"
-    capped = best is not None and outcome.bound > best.value + room / 2
-    bound = math.inf if capped else outcome.bound + _allowance(outcome.bound)
-    work.prove(bound, method)
-    try:
+class _Runs:
+    """Hands programs to the first solver that can take them, and records what comes back."""
+
+    def __init__(self, work: Work, solver: str | None, plain: bool) -> None:
+        self.work, self.plain = work, plain
+        self.names = [solver] if solver else list(_SOLVERS)
+        self.refusal: SolverUnavailableError | None = None
+        self.admitted = False
+
+    @property
+    def over(self) -> bool:
+        return self.work.bracket.closed or self.work.clock.expired
+
+    def solve(self, sheet: Sheet, share: float, nodes: int | None = None) -> Outcome:
+        outcome = Outcome("failed")
+        for name in self.names:
+            if self.over or outcome.status != "failed":
+                break
+            try:
+                outcome = self._solve_by(name, sheet, share, nodes)
+                self.admitted = True
+            except SolverUnavailableError as refusal:
+                logger.info("%s", refusal)
+                self.refusal = refusal
+        return outcome
+
+    def _solve_by(self, name: str, sheet: Sheet, share: float, nodes: int | None) -> Outcome:
+        work, bracket, clock = self.work, self.work.bracket, self.work.clock.share(share)
+        floor, room, target, start = -math.inf, math.inf, -math.inf, None
+        if (best := bracket.point) is not None and not self.plain:
+            floor, room = safe_floor(bracket), _HEADROOM * max(bracket.size, 1.0)
+            target = bracket.target - _allowance(bracket.target)
+            start = sheet.point(bqp_point(work.region, best.u, best.x, best.y))
+        ceiling = math.inf if start is None else floor + room
+        gap = 0.8 * bracket.gap
+        request = Request(
+            gap, gap * bracket.unit, target, int(work.rng.integers(2**30)), start, nodes
+        )
+        program = sheet.program(floor, ceiling, products=self.plain)
+        outcome = _SOLVERS[name].solve(program, request, clock)
+
+        capped = start is not None and outcome.bound > floor + room / 2
+        bound = math.inf if capped else outcome.bound + _allowance(outcome.bound)
+        work.prove(bound, f"global ({name})")
+        if outcome.status == "interrupted":
+            for point in outcome.points[:1]:
+                work.climber.attain(point[: work.region.size])
+            raise KeyboardInterrupt
         for point in outcome.points:
             work.offer(point[: work.region.size])
-    finally:
-        if outcome.status == "interrupted":
-            raise KeyboardInterrupt
-    if outcome.status == "finished":
-        return bracket.value <= bound < math.inf
-    return outcome.status == "time_limit"
+        if bound < bracket.value or (outcome.status == "finished" and np.isinf(bound)):
+            return Outcome("failed")
+        return outcome
 
 
 def _allowance(bound: float) -> float:

@@ -30,7 +30,7 @@ def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
     with _model() as model:
         z = _build(model, problem, clock)
         if clock.expired:
-            return Outcome("time_limit")
+            return Outcome("limit")
         if request.start is not None:
             z.Start = request.start
         settings = {
@@ -40,8 +40,9 @@ def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
             "FeasibilityTol": FEASIBILITY,
             "OptimalityTol": FEASIBILITY / 10,
             "IntFeasTol": FEASIBILITY,
-            "MIPGap": 0.0,
-            "MIPGapAbs": request.gap,
+            "MIPGap": request.relative_gap,
+            "MIPGapAbs": request.absolute_gap,
+            "NodeLimit": request.nodes or math.inf,
             "BestBdStop": request.target,
             "TimeLimit": clock.remaining,
         }
@@ -128,13 +129,13 @@ def _outcome(model: Any, z: Any) -> Outcome:
     for number in range(min(model.SolCount, 3)):
         model.Params.SolutionNumber = number
         points.append(np.array(z.Xn))
-    sound = model.Status in (GRB.OPTIMAL, GRB.USER_OBJ_LIMIT, GRB.TIME_LIMIT, GRB.INTERRUPTED)
+    stopped = model.Status in (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.INTERRUPTED)
+    sound = stopped or model.Status in (GRB.OPTIMAL, GRB.USER_OBJ_LIMIT)
     bound = getattr(model, "ObjBound", math.inf) if sound else math.inf
     bound = bound if abs(bound) < 1e20 else math.inf
     if getattr(model, "_interrupted", False):
         return Outcome("interrupted", bound, tuple(points))
     if sound:
-        late = model.Status == GRB.TIME_LIMIT
-        return Outcome("time_limit" if late else "finished", bound, tuple(points))
+        return Outcome("limit" if stopped else "finished", bound, tuple(points))
     logger.info("Gurobi ended with status %s", model.Status)
-    return Outcome("infeasible" if model.Status == GRB.INFEASIBLE else "failed", bound, (*points,))
+    return Outcome("failed", bound, tuple(points))

@@ -42,18 +42,20 @@ class Nonconvex:
 
 @dataclass(frozen=True)
 class Request:
-    """Stop once the bound is within `gap` of a solution, or at most `target`."""
+    """Stop once the bound is within either gap of a solution or at most `target`, or at `nodes`."""
 
-    gap: float
+    relative_gap: float
+    absolute_gap: float
     target: float
     seed: int
     start: Vector | None = None
+    nodes: int | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
     """`bound` is the solver's own dual bound, with no allowance; infinite if it has none."""
 
-    status: Literal["finished", "time_limit", "interrupted", "infeasible", "failed"]
+    status: Literal["finished", "limit", "interrupted", "failed"]
     bound: float = float("inf")
     points: tuple[Vector, ...] = ()

@@ -1,9 +1,12 @@
 """SCIP as a global solver."""
 
+import ctypes
 import logging
 import math
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -45,7 +48,7 @@ def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
     try:
         z = _build(model, problem, clock)
         if clock.expired:
-            return Outcome("time_limit")
+            return Outcome("limit")
         if request.start is not None:
             start = model.createSol()
             for variable, value in zip(z, request.start.tolist(), strict=True):
@@ -53,7 +56,9 @@ def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
             model.addSol(start)
         limits = {
             "randomization/randomseedshift": request.seed,
-            "limits/absgap": request.gap,
+            "limits/gap": request.relative_gap,
+            "limits/absgap": request.absolute_gap,
+            "limits/totalnodes": request.nodes or -1,
             "limits/time": min(clock.remaining, 1e20),
         }
         if math.isfinite(request.target):
@@ -84,6 +89,23 @@ def _build(model: Any, problem: Nonconvex, clock: Clock) -> list[Any]:
     return z
 
 
+@contextmanager
+def _errors_unprinted() -> Iterator[None]:
+    """Hush the C stack that SCIP prints on numerical trouble, which `hideOutput` lets through."""
+    import pyscipopt.scip
+
+    try:
+        library = ctypes.CDLL(pyscipopt.scip.__file__)
+        library.SCIPmessageSetErrorPrinting(None, None)
+    except (OSError, AttributeError):  # not every platform exposes the library's symbols
+        library = None
+    try:
+        yield
+    finally:
+        if library is not None:
+            library.SCIPmessageSetErrorPrintingDefault()
+
+
 def _optimise(model: Any, z: list[Any]) -> Outcome:
     from pyscipopt import SCIP_EVENTTYPE as EVENT
 
@@ -101,14 +123,16 @@ def _optimise(model: Any, z: list[Any]) -> Outcome:
     if ours:
         signal.signal(signal.SIGINT, lambda number, _: marks.append(number))
     try:
-        model.optimizeNogil()
+        with _errors_unprinted():
+            model.optimizeNogil()
         status = model.getStatus()
     except Exception as error:  # PySCIPOpt raises nothing more specific
         status = str(error)
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    sound = status in ("optimal", "gaplimit", "duallimit", "timelimit", "userinterrupt")
+    stopped = status in ("timelimit", "totalnodelimit", "userinterrupt")
+    sound = stopped or status in ("optimal", "gaplimit", "duallimit")
     bound, points = math.inf, []
     if sound:
         bound = model.getDualbound() if abs(model.getDualbound()) < 1e19 else math.inf
@@ -116,6 +140,6 @@ def _optimise(model: Any, z: list[Any]) -> Outcome:
     if marks:
         return Outcome("interrupted", bound, tuple(points))
     if sound:
-        return Outcome("time_limit" if status == "timelimit" else "finished", bound, tuple(points))
+        return Outcome("limit" if stopped else "finished", bound, tuple(points))
     logger.info("SCIP ended with: %s", status)
-    return Outcome("infeasible" if status == "infeasible" else "failed")
+    return Outcome("failed")

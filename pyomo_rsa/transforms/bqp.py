@@ -1,5 +1,6 @@
 """The transformation rsa.bqp."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from pyomo.core import Reals, Suffix, Var
 
 from pyomo_rsa.bounds.cuts import Cuts
 from pyomo_rsa.bounds.dependence import anchored_cuts
-from pyomo_rsa.bounds.formulation import formulate, safe_floor
+from pyomo_rsa.bounds.formulation import formulate, has_bounded_marginals, safe_floor
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import uncertain_blocks
@@ -74,7 +75,13 @@ class BQPTransformation(Rewrite):
         end = read_end(model, config.case)
         own = _variables(model, end.problem.column_names)
         cuts = _cuts(end, config.cuts == "extreme", config.time_limit) if config.cuts else None
-        sheet = formulate(end.lp, end.problem.region, cuts, complementarity=config.complementarity)
+        sheet = formulate(
+            end.lp,
+            end.problem.region,
+            cuts,
+            complementarity=config.complementarity,
+            objective="dual" if cuts is None or has_bounded_marginals(end.lp, cuts) else "both",
+        )
         writer = BQPWriter(end, sheet, own, cuts)
 
         install(model, "rsa_bqp", writer.block, uncertain_blocks(model))
@@ -113,7 +120,7 @@ def _variables(model: Any, names: tuple[str, ...]) -> list[Any]:
 def _cuts(end: End, extreme: bool, seconds: float) -> Cuts:
     """The cuts in the user's units."""
     lp, region, clock = end.scaled_lp, end.problem.region, Clock.after(seconds)
-    floor = None
+    floor = -math.inf
     if extreme:
         work = Work(lp, region, clock.share(0.5))
         start(work)

@@ -24,6 +24,8 @@ _GROUPS = {
     "reduced_cost": ("reduced_cost", "columns", "The reduced cost of each nonnegative variable"),
     "marginal": ("marginal", "coordinates", "What the objective multiplies a coordinate by"),
     "marginal_value": ("marginal_value", "coordinates", None),
+    "exposure": ("exposure", "coordinates", "What the other objective multiplies a coordinate by"),
+    "exposure_value": ("exposure_value", "coordinates", None),
     "region": ("within", "", "The linear conditions of the set"),
     "ball": ("within_ball", "", "The balls and ellipsoids of the set"),
     "primal": ("primal", "rows", "Primal feasibility"),
@@ -125,7 +127,7 @@ class BQPWriter:
         sheet = self._sheet
         groups = {name: [sheet.objective - cap] for name, cap in sheet.caps.items()}
         groups["marginal_norm"] = [-f for f in sheet.quadratics.get("marginal_norm_value", [])]
-        if cuts.floor is not None and math.isfinite(cuts.floor):
+        if cuts.floor is not None:
             groups["incumbent"] = [Form.constant(cuts.floor) - sheet.objective]
         self.block.cuts = Block(concrete=True, doc="Redundant, but of help to a global solver")
         for name, forms in groups.items():

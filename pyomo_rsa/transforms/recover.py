@@ -11,6 +11,7 @@ from pyomo.contrib.solver.common.results import Results
 from pyomo.core import Suffix
 from pyomo.opt import SolverResults
 
+from pyomo_rsa.analysis.analyze import analyze_problem
 from pyomo_rsa.analysis.certify import certified_case
 from pyomo_rsa.analysis.result import Case
 from pyomo_rsa.bounds.allowance import conic_bound, extent
@@ -27,13 +28,14 @@ _TOLERANCE = 1e-6  # what Gurobi and SCIP work to by default
 _SOUND = ("convergenceCriteriaSatisfied", "maxTimeLimit", "iterationLimit", "objectiveLimit")
 
 
-def recover(model: Any, results: Any = None) -> Case:
+def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) -> Case:
     """The case in a model that `rsa.bqp` or `rsa.sdp` made and a solver has solved.
 
     The value comes from solving the LP at the solution's scenario, after local improvement. For
     a relaxation, the bound is computed from the multipliers that the solver loaded. For a BQP it
-    is the solver's proven bound, so pass the `results` that `solve` returned; without them it is
-    infinite. The objective's value is never taken for a bound.
+    is the solver's proven bound, so pass the `results` that `solve` returned. Without them, up
+    to `time_limit` seconds go into proving a bound as `analyze` does, starting from the solution.
+    The objective's value is never taken for a bound.
     """
     started = time.time()
     check_model(model)
@@ -51,8 +53,10 @@ def recover(model: Any, results: Any = None) -> Case:
         W = _matrix(model, block, record)
         points, bound = _scenarios(record, W), _certificate(model, block, record, W)
     else:
-        method, points = "rsa.bqp", [_scenario(model, record)]
+        method, points = "rsa.bqp", [_scenario(model, block, record)]
         end, doubt = _as_edited(model, record)
+        if results is None and not doubt and time_limit != 0:
+            return _proven_here(end, points, time_limit)
         bound = _proven_bound(results, end)
     if doubt:
         _warn(f"The solver's bound is not one on the {end.case} case. {doubt}")
@@ -61,8 +65,8 @@ def recover(model: Any, results: Any = None) -> Case:
     return certified_case(end.problem, end.case, points, end.sign * bound, method, seconds)
 
 
-def _scenario(model: Any, record: BQPRecord) -> Vector:
-    ours = [v for v in record.variables if v.parent_block() is find_block(model) and not v.fixed]
+def _scenario(model: Any, block: Any, record: BQPRecord) -> Vector:
+    ours = [v for v in record.variables if v.parent_block() is block and not v.fixed]
     if ours and all(variable.value is None for variable in ours):
         raise _unsolved(model)
     # A coordinate that nothing depends on is not sent to the solver.
@@ -74,6 +78,13 @@ def _as_edited(model: Any, record: BQPRecord) -> tuple[End, str | None]:
         return narrowed(record.end, additions(model, record))
     except RSAError as change:
         return record.end, str(change)
+
+
+def _proven_here(end: End, points: list[Vector], time_limit: float | None) -> Case:
+    found = analyze_problem(
+        end.problem, cases=(end.case,), time_limit=time_limit, progress=False, hints=points
+    )
+    return found.cases[end.case]
 
 
 def _proven_bound(results: Any, end: End) -> float:
