@@ -19,11 +19,12 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 from pyomo_rsa.cli.limits import Interval
-from pyomo_rsa.cli.patterns import Target
+from pyomo_rsa.cli.patterns import Target, param_values
 from pyomo_rsa.cli.python_file import PythonFile
 from pyomo_rsa.cli.tracing import UNKNOWN, Guard, Trace, pop_sources, source_of, sources
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Vector
 
 _INSTEAD = "Leave it out, or vary the places where it is used with --rhs, --cost or --upper."
@@ -41,8 +42,8 @@ def rebuild(file: PythonFile, plain: Any, chosen: Mapping[Target, Interval]) -> 
     except RSAError as error:
         _refuse_leaks(trace)
         raise RSAError(
-            f"The file needs {listing(list(varied))} as plain numbers, which cannot vary. "
-            f"{_INSTEAD} With mutable Params, {error}"
+            f"The file needs {listing(list(varied))} as plain numbers, so use --rhs or --cost. "
+            f"{error}"
         ) from error
     _refuse_leaks(trace)
 
@@ -83,7 +84,7 @@ def rebuild(file: PythonFile, plain: Any, chosen: Mapping[Target, Interval]) -> 
 def _refuse_leaks(trace: Trace) -> None:
     if trace.leaks:
         name, what = trace.leaks[0]
-        raise RSAError(f"'{name}' {what}. A change in it cannot be followed there. {_INSTEAD}")
+        raise RSAError(f"'{name}' {what}, so it cannot vary. {_INSTEAD}")
 
 
 def _check(guard: Guard, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -113,11 +114,13 @@ def _check(guard: Guard, ranges: Mapping[str, tuple[float, float]]) -> None:
 
 def _span(expr: Any) -> tuple[float, float]:
     """An interval that holds the expression. Collecting terms makes it exact for a linear one."""
-    collected = generate_standard_repn(expr, quadratic=False).to_expression()
-    if pyo.is_fixed(collected):
-        return pyo.value(collected), pyo.value(collected)
+    terms = generate_standard_repn(expr, quadratic=False)
+    if terms.nonlinear_expr is None:
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        ends = [(weight * proxy.lb, weight * proxy.ub) for weight, proxy in pairs]
+        return terms.constant + sum(map(min, ends)), terms.constant + sum(map(max, ends))
     try:
-        low, high = compute_bounds_on_expr(collected)
+        low, high = compute_bounds_on_expr(expr)
     except PyomoException:
         low = high = None
     return -math.inf if low is None else low, math.inf if high is None else high
@@ -153,8 +156,12 @@ def _follow(model: Any) -> None:
     if ties:
         rows = pyo.Constraint(range(len(ties)), rule=dict(enumerate(ties)))
         model.add_component(unique_component_name(model, "fixed_to_param"), rows)
+    annotated = any(isinstance(b, Uncertain) for b in model.block_data_objects(active=True))
     for component in model.component_objects((pyo.Param, pyo.Var)):
-        pop_sources(component)
+        if pop_sources(component) and component.ctype is pyo.Param and not annotated:
+            # The analysis warns of a rule that reads an uncertain Param, but this one is followed.
+            param_values(component)  # stores the defaults
+            component._rule = component._default = None
 
 
 def _check_source(model: Any, member: Any, source: Any) -> None:

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from pyomo_rsa.analysis.result import Result
 
 # The library's remedies, in the words of the command line.
-_REMEDIES = {"apply TransformationFactory('core.relax_integer_vars')": "give --relax-integers"}
+_REMEDIES = {
+    "apply TransformationFactory('core.relax_integer_vars')": "give --relax-integers",
+    "out of the block 'command_line'": "out of the options",
+}
 
 
 class Exit(IntEnum):
@@ -54,11 +57,13 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
 
 
 def _analyze(options: argparse.Namespace) -> "Result":
-    from pyomo_rsa.analysis.analyze import analyze
     from pyomo_rsa.cli.annotate import annotated_model
 
+    model = annotated_model(options)
+    from pyomo_rsa.analysis.analyze import analyze  # bad input need not wait for the solvers
+
     return analyze(
-        annotated_model(options),
+        model,
         cases=("best", "worst") if options.case == "both" else (options.case,),
         method=options.method,
         solver=options.solver,

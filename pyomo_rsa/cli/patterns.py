@@ -51,7 +51,7 @@ class Catalogue:
         found = self._find(keyword, pattern)
         if found:
             return found
-        raise RSAError(f"No {_NOUNS[keyword]} matches '{pattern}'. {self._hint(keyword, pattern)}")
+        raise RSAError(f"No {_NOUNS[keyword]} matches {pattern!r}. {self._hint(keyword, pattern)}")
 
     def entries(self, name: str) -> list[Target]:
         """What an entry name such as `demand[3]` or `rhs(meet[3])` stands for."""

@@ -15,10 +15,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
-from pyomo.common.fileutils import import_file
 from pyomo.core.base.PyomoModel import Model
 
-from pyomo_rsa.cli.files import MODEL_LIMIT, model_text, read_bytes
+from pyomo_rsa.cli.files import MODEL_LIMIT, model_text, read_bytes, unicode_text
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
 
@@ -35,9 +34,8 @@ class PythonFile:
 
     def build(self) -> pyo.ConcreteModel:
         """Run the file afresh and return its instance."""
-        read_bytes(self.path, MODEL_LIMIT)
         for file in self.data:
-            read_bytes(file, MODEL_LIMIT)
+            read_bytes(file, MODEL_LIMIT)  # refuse a missing or huge file before any code runs
         options = Bunch(
             model=Bunch(filename=str(self.path), object_name=self.name),
             data=Bunch(files=[str(file) for file in self.data], namespaces=list(self.namespaces)),
@@ -121,9 +119,17 @@ class PythonFile:
         with tempfile.TemporaryDirectory() as folder:
             # Pyomo reads in the platform's encoding and stops at a byte-order mark.
             copy = Path(folder, file.stem + suffix.replace(".yml", ".yaml"))
-            copy.write_text(model_text(file, self.encoding) + "\n")
+            text = model_text(file, self.encoding)
+            if not text.strip():
+                raise RSAError(f"The data file '{file}' is empty.")
             try:
+                copy.write_text(text + "\n")
                 portal.load(filename=str(copy), model=model)
+            except UnicodeEncodeError:
+                raise RSAError(
+                    f"'{file}' holds letters that Pyomo cannot read in this system's encoding. "
+                    "Set the environment variable PYTHONUTF8=1."
+                ) from None
             except Exception as error:
                 reason = _one_line(error).replace(str(copy), str(file))
                 raise RSAError(f"Cannot read '{file}': {reason}") from error
@@ -149,9 +155,18 @@ class PythonFile:
 
 
 def _run(path: Path) -> ModuleType:
+    source, file = read_bytes(path, MODEL_LIMIT), Path(os.path.abspath(path))
+    root, package = file.parent, []
+    while (root / "__init__.py").exists() and root.name:
+        package.insert(0, root.name)
+        root = root.parent
+    sys.path.insert(0, str(root))
     # Under its own name, a file such as random.py would replace a library's module.
-    name = "_rsa_" + path.stem.replace(".", "_")
-    return import_file(str(path), clear_cache=True, module_name=name)
+    module = ModuleType("_rsa_" + file.stem.replace(".", "_"))
+    module.__file__, module.__package__ = str(file), ".".join(package)
+    sys.modules[module.__name__] = module
+    exec(compile(unicode_text(source) or source, file, "exec"), vars(module))
+    return module
 
 
 def _call(module: ModuleType, hook: str, **arguments: Any) -> Any:
@@ -166,7 +181,7 @@ def _is_own(filename: str, folder: Path) -> bool:
     """Whether a source file is the user's. A virtual environment may lie in the same folder."""
     path = Path(filename)
     return (
-        path.suffix == ".py"
+        path.suffix.lower() == ".py"
         and path.is_relative_to(folder)
         and not {"site-packages", "dist-packages", "pyomo_rsa"} & set(path.parts)
         and not path.is_relative_to(Path(inspect.__file__).parent)
@@ -185,11 +200,14 @@ def _as_script(path: Path) -> Iterator[Path]:
     def not_an_error(record: logging.LogRecord) -> bool:
         return record.levelno < logging.ERROR  # Pyomo logs each error before it raises it
 
-    logging.getLogger("pyomo.core").addFilter(not_an_error)
+    handlers = logging.getLogger("pyomo").handlers[:]
+    for handler in handlers:
+        handler.addFilter(not_an_error)
     try:
         yield folder
     finally:
-        logging.getLogger("pyomo.core").removeFilter(not_an_error)
+        for handler in handlers:
+            handler.removeFilter(not_an_error)
         sys.argv, sys.path[:], sys.dont_write_bytecode = saved
         os.chdir(start)
         for name in set(sys.modules) - loaded:

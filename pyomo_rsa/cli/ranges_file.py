@@ -22,6 +22,7 @@ _CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874)),
     *("cp850", "cp437", "cp852", "cp866", "mac_roman", "cp932", "gbk", "cp949", "cp950"),
 )
+_PLAIN = str.maketrans("\u2212－＋．，０１２３４５６７８９", "--+.,0123456789", "$€£¥₹")
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}"
@@ -209,14 +210,14 @@ def _limit(cell: str, mark: str) -> Limit:
         raise RSAError(
             f"'{cell}' could be a value or a change. Write the limit as the plain number it is."
         )
-    raise RSAError(f"'{cell[:40]}' is not a finite number.")
+    raise RSAError(f"{cell[:40]!r} is not a finite number.")
 
 
 def _number(cell: str, mark: str) -> float | None:
-    text = re.sub("[$€£¥₹]", "", cell).replace("\u2212", "-").removeprefix("'")
+    text = cell.translate(_PLAIN).removeprefix("'")
     text = re.sub(r"^([+-]) ", r"\1", " ".join(text.split()))
-    if text.startswith("(") and text.endswith(")"):  # an accountant's negative number
-        text = "-" + text[1:-1].strip()
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # as in accounts
+        text = "-" + text[:-1].removeprefix("(").strip()
     if not _NUMBERS[mark].fullmatch(text):
         return None
     number = float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))

@@ -24,14 +24,15 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.param import Param, ParamData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
-from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.core.expr.visitor import _EvaluationVisitor, identify_mutable_parameters
 
 # The source of a value that depends on varied Params in a way that was not followed.
 UNKNOWN = "unknown"
 _SOURCES = "_rsa_sources"
-_READERS = {"value", "__call__", "extract_values", "extract_values_sparse", "evaluate_expression"}
+_READERS = {"value", "__call__", "extract_values", "extract_values_sparse"}
 _PRINTERS = {"pprint", "display", "write", "to_string", "__str__"}
 _HARMLESS_LINE = re.compile(r"(print|assert|(log|logger|logging)\.\w+)[ (]")
 _Method = Callable[..., Any]
@@ -81,6 +82,7 @@ class Trace:
             (VarData, "set_value", self._set),
             (VarData, "__call__", self._read),
             (VarData, "value", self._read),
+            (ExpressionBase, "__call__", self._evaluate),
             (pyo.BuildCheck, "construct", self._unwatched),
             (RelationalExpression, "__bool__", self._decide),
             (NumericValue, "__bool__", self._decide),
@@ -120,11 +122,12 @@ class Trace:
         indices = () if param._constructed else self._varied.get(param.name, ())
         param._mutable = param._mutable or bool(indices)
         original(param, *args, **options)
-        if not param.is_indexed() and not param._data and not param._mutable:
-            # Pyomo takes an immutable scalar for a constant, even if its default is an expression.
-            default = param._default and param._default(param.parent_block(), None)
+        if not param.is_indexed() and not param._data and param._default is not None:
+            # A scalar would take its default only when first evaluated, perhaps after the trace.
+            default = param._default(param.parent_block(), None)
             if self._symbol(default) is not None:
                 param._mutable = True
+                param[None] = default
         for index in indices:
             member = param[index]
             if source_of(member) is not None:
@@ -192,6 +195,13 @@ class Trace:
         elif entry not in _PRINTERS:
             self._leak(member)
         return number
+
+    def _evaluate(self, original: _Method, expr: Any, *args: Any, **options: Any) -> Any:
+        number = self._unwatched(original, expr, *args, **options)
+        if self._mode == "numeric" or self.solved or number is None:
+            return number
+        # The original would go on evaluating for as long as its result is an expression.
+        return _EvaluationVisitor(True).dfs_postorder_stack(expr)
 
     def _leak(self, item: Any) -> None:
         place = _caller()[1]

@@ -41,7 +41,7 @@ def test_a_ranges_file_takes_the_files_names_and_the_results(plan, write, ends):
 
 
 def test_one_case_and_both_files(plan, run):
-    options = "--rhs DEM1=10 --case worst --json r.json --html r.html".split()
+    options = ["--rhs", "DEM1=10", "--case", "worst", "--json", "r.json", "--html", "r.html"]
     code, out, err = run(plan, *options)
     assert (code, err) == (0, "") and "500" in out
     result = rsa.Result.from_json("r.json")

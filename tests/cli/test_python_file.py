@@ -113,3 +113,14 @@ def test_the_file_sees_no_arguments_and_leaves_no_trace(write, tmp_path):
 def test_faults_get_one_line(write, refusal, text, data, message):
     files = [write("m.py", text)] + ([write("a.dat", data)] if data else [])
     assert message in refusal(*files)
+
+
+def test_a_file_as_windows_saves_it(write):
+    assert rsa.read_model(write("M.PY", ANNOTATED.encode("utf-16"))).d.value == 10
+
+
+def test_a_file_in_a_package(write, tmp_path):
+    (tmp_path / "plant_package").mkdir()
+    write("plant_package/__init__.py", "")
+    write("plant_package/parts.py", ANNOTATED)
+    assert rsa.read_model(write("plant_package/m.py", "from .parts import model")).d.value == 10

@@ -54,6 +54,7 @@ def test_encodings(read, encoding):
         CLEAN.replace("\n", ",,\n\n,,,\n"),
         CLEAN.replace("ö", "o\u0308").replace("-", "\u2212"),
         CLEAN.replace("-1.5,1200", '(1.50),"$1,200.00"'),
+        CLEAN.replace("-1.5,1200", "1.5-,１２００"),
         "Ranges, third quarter\n\n" + CLEAN + "# from the sales forecast\n",
         "sep=;\nName;Lower;Upper\nship[Köln,2];-1,5;1.200\nrhs(cap);3;4,25\n",
         "name\tlower\tupper\nship['Köln', 2]\t-1,5\t1\u00a0200\n rhs(cap) \t3\t425E-2\n",

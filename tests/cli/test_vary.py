@@ -43,8 +43,15 @@ FOLLOWED = {
     "default rule": """
         m.e = Param(m.I, default=lambda m, i: m.d[i], within=Reals)
         m.c = Constraint(expr=m.x >= m.e[1] + value(m.e[2]))""",
-    "scalar default rule": """
-        m.t = Param(default=lambda m: m.d[1] + m.d[2], within=Reals)
+    "scalar default": """
+        m.t = Param(default=m.d[1] + m.d[2], within=Reals)
+        m.c = Constraint(expr=m.x >= m.t)""",
+    "mutable defaults": """
+        m.s = Param(default=m.d[1], mutable=True)
+        m.e = Param(m.I, default=lambda m, i: m.d[i], mutable=True)
+        m.c = Constraint(expr=m.x >= m.s + m.e[2])""",
+    "units": """
+        m.t = Param(initialize=m.d[1] + m.d[2], units=units.kg)
         m.c = Constraint(expr=m.x >= m.t)""",
     "accumulated": """
         m.t = Param(initialize=0, mutable=True)
@@ -116,7 +123,7 @@ REFUSED = {
     "dictionary key": ("m.x.setlb({100: 5}[m.d[1]] + m.d[2])", "line 8"),
     "bound read back": ("m.y = Var(bounds=(0, m.d[1])); m.x.setlb(m.y.ub + m.d[2])", "line 8"),
     "condition": ("m.x.setlb(m.d[2] + (9 if m.d[1] > 105 else 0))", "either way"),
-    "condition on value": ("m.x.setlb(m.d[2] + (value(m.d[1]) == 100))", "either way"),
+    "condition on value": ("m.x.setlb(m.d[2] + (1 if value(m.d[1]) == 100 else 0))", "either way"),
     "condition on a copy": (
         "m.t = Param(initialize=2 * m.d[2]); m.x.setlb(max(m.t, m.d[1]))",
         "either way",
@@ -135,7 +142,7 @@ REFUSED = {
         "m.y = Var(m.I, initialize=m.d[1]); m.y[2].fix(); m.x.setlb(m.d[2])",
         "'y[2]' takes its value",
     ),
-    "type test": ("m.x.setlb(m.d[2] + isinstance(m.d[1], int))", "another model"),
+    "type test": ("m.x.setlb(m.d[2] + int(isinstance(m.d[1], int)))", "another model"),
     "random data": ("import random; m.x.setlb(m.d[2] + random.random())", "Seed any random"),
     "built on a solution": (
         "m.c = Constraint(expr=m.x >= m.d[1]); SolverFactory('highs').solve(m)\n"
@@ -157,8 +164,19 @@ def test_a_condition_is_held_against_the_stated_range(model, ends, refusal):
     assert "either way" in refusal(file, "--vary", "d[1]=10.5")
 
 
+def test_a_nonlinear_condition(model, ends, refusal):
+    file = model("m.x.setlb(m.d[1] if m.d[1] / m.d[2] > 1.5 else 0)")
+    assert ends(file, "--vary", "d=10%") == (90, 110)
+    assert "either way" in refusal(file, "--vary", "d=20%")
+
+
+def test_a_followed_param_draws_no_warning(model, run):
+    code, _, err = run(model(FOLLOWED["chain of Params"]), "--vary", "d=10%")
+    assert (code, err) == (0, "")
+
+
 def test_members_that_are_not_chosen_stay_numbers(model, ends):
-    file = model("m.x.setlb(m.d[1] + math.ceil(m.d[2] / 3) + (m.d[2] == 50))")
+    file = model("m.x.setlb(m.d[1] + math.ceil(m.d[2] / 3) + (1 if m.d[2] == 50 else 0))")
     assert ends(file, "--vary", "d[1]=10%") == (108, 128)
 
 
