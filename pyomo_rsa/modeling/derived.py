@@ -1,10 +1,13 @@
 """Noticing Params that were computed from uncertain ones, and so will not follow them."""
 
+from contextlib import suppress
 from dis import get_instructions
-from types import CodeType
+from itertools import pairwise
+from types import CodeType, FunctionType
 from typing import Any
 
 from pyomo.core import Param
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_rsa.modeling.entries import Entry
@@ -46,19 +49,27 @@ def _params_of(given: Any) -> set[int]:
 
 
 def _names(initializer: Any) -> list[str]:
-    """The attributes that a rule reads."""
-    code = getattr(getattr(initializer, "_fcn", None), "__code__", None)
-    names, codes = [], [code]
+    """The attributes that a rule reads, except from outside objects such as a table of data."""
+    rule = getattr(initializer, "_fcn", None)
+    if not isinstance(rule, FunctionType):
+        return []
+    outside = dict(rule.__globals__)
+    for name, cell in zip(rule.__code__.co_freevars, rule.__closure__ or (), strict=True):
+        with suppress(ValueError):  # a variable that has since been deleted
+            outside[name] = cell.cell_contents
+    names, codes = [], [rule.__code__]
     while codes:
         code = codes.pop()
-        if isinstance(code, CodeType):
-            names += _attributes(code)
-            codes += code.co_consts
+        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+        for owner, step in pairwise(get_instructions(code)):
+            local = owner.opname not in ("LOAD_GLOBAL", "LOAD_DEREF") or (
+                owner.argval in rule.__code__.co_cellvars
+            )
+            if step.opname == "LOAD_ATTR" and (
+                local or isinstance(outside.get(owner.argval), BlockData)
+            ):
+                names.append(step.argval)
     return names
-
-
-def _attributes(code: CodeType) -> list[str]:
-    return [step.argval for step in get_instructions(code) if step.opname == "LOAD_ATTR"]
 
 
 def _components(initializer: Any) -> list[int]:

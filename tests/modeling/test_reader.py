@@ -3,6 +3,7 @@
 import math
 import pickle
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -231,18 +232,22 @@ def test_a_relative_width_on_a_zero_warns(within):
 
 
 @pytest.mark.parametrize("mutable", [True, False])
-@pytest.mark.parametrize("how", ["rule", "expression", "dict"])
+@pytest.mark.parametrize("how", ["rule", "closure", "sum", "expression", "dict"])
 def test_a_param_computed_from_an_uncertain_one_warns(how, mutable):
     m = styles.plain()
     given = {"rule": lambda m, i: 2 * m.demand, "expression": 2 * m.demand, "dict": {1: m.demand}}
+    given["closure"] = lambda _, i: 2 * m.demand
+    given["sum"] = lambda model, i: sum(model.demand for _ in range(2))
     m.twice = pyo.Param([1], initialize=given[how], mutable=mutable)
     m.y.setub(m.twice[1])
     with pytest.warns(rsa.RSAWarning, match="'twice' appears to be computed from .* 'demand'"):
         read(m)
 
 
-def test_a_width_computed_from_an_uncertain_param_does_not_warn():
+def test_widths_and_namesakes_of_an_uncertain_param_do_not_warn():
     m = styles.plain()
+    table = SimpleNamespace(demand=5)
+    m.last_year = pyo.Param(initialize=lambda m: table.demand)
     m.width = pyo.Param(initialize=0.1 * m.demand)
     m.ranges.within = rsa.Box(absolute=m.width) & rsa.Ball(radius=9)
     with warnings.catch_warnings(action="error"):

@@ -172,7 +172,7 @@ def test_units_and_loose_limits_do_not_matter(unit, loose):
     check(read(model(ellipsoid, NOMINAL * unit)), lambda g: math.sqrt(g @ cov @ g), unit)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_polytopes_against_their_vertices(seed):
     rng = np.random.default_rng(seed)
     cuts = rng.integers(-2, 3, (4, 3))

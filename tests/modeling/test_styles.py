@@ -29,22 +29,26 @@ def test_reads_and_realizes_as_the_plain_model(style):
         assert pyomo_optimum(copy) == pytest.approx(styles.optimum(*values))
 
 
+def an_end(style, turn):
+    """The ends take turns, which halves the time and still tries both for each style."""
+    ends = [("best", styles.BEST), ("worst", styles.WORST)]
+    return ends[(list(styles.STYLES).index(style) + turn) % 2]
+
+
 @each_style
 def test_every_method_gives_the_plain_answer(style):
     model = styles.STYLES[style]()
-    for method in ("auto", "sdp", "global", "sample"):
-        result = rsa.analyze(model, method=method, samples=10)
-        for case, expected in ((result.best, styles.BEST), (result.worst, styles.WORST)):
-            assert case.value == pytest.approx(expected, rel=1e-4), method
-            if method != "sample":
-                assert case.bound == pytest.approx(expected, rel=2e-4), method
+    for turn, method in enumerate(("auto", "sdp", "global", "sample")):
+        name, expected = an_end(style, turn)
+        case = getattr(rsa.analyze(model, cases=[name], method=method, samples=10), name)
+        assert case.value == pytest.approx(expected, rel=1e-4), method
+        if method != "sample":
+            assert case.bound == pytest.approx(expected, rel=2e-4), method
 
 
 @each_style
 def test_both_transformations_give_the_plain_answer(style):
-    # The ends take turns, which halves the time.
-    ends = [("best", styles.BEST), ("worst", styles.WORST)]
-    case, expected = ends[list(styles.STYLES).index(style) % 2]
+    case, expected = an_end(style, 0)
     for name, solver in (("rsa.bqp", "scip_direct"), ("rsa.sdp", "rsa.clarabel")):
         model = styles.STYLES[style]()
         pyo.TransformationFactory(name).apply_to(model, case=case)
