@@ -156,7 +156,8 @@ class PythonFile:
 
 def _run(path: Path) -> ModuleType:
     source, file = read_bytes(path, MODEL_LIMIT), Path(os.path.abspath(path))
-    root, package = file.parent, []
+    root = file.parent
+    package: list[str] = []
     while (root / "__init__.py").exists() and root.name:
         package.insert(0, root.name)
         root = root.parent
