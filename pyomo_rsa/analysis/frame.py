@@ -25,7 +25,7 @@ class Frame:
         self.lp = self.scaling.apply(self.unscaled)
 
     def side(self, case: str) -> int:
-        return self.problem.sense * (1 if case == "worst" else -1)
+        return 1 if case == "worst" else -1
 
     def factor(self, case: str) -> float:
         """The user's objective per unit of the case's high end."""
