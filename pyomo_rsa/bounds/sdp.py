@@ -177,8 +177,10 @@ def _advance(admm: ADMM, work: Work) -> bool:
 def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solver: str) -> None:
     box = extent(reduction, points, work.clock)
     program = conic_form(lift)
+    # The allowance magnifies what the solver leaves, and an interior point's last digits are cheap.
+    tolerance = min(max(work.bracket.gap / 100, 1e-9), 1e-5) if solver == "scs" else 1e-10
     # Some time is kept back, for a scenario from the solution.
-    found = solve_conic(program, solver, work.clock.share(0.95))
+    found = solve_conic(program, solver, work.clock.share(0.95), tolerance=tolerance)
     logger.debug("%s ended with %s at order %d", solver, found.message, lift.order)
     if found.x is None or found.duals is None or not np.isfinite(found.x).all():
         return

@@ -144,7 +144,7 @@ class ADMM:
             Y[: len(lift.factors), cone] = pieces.T
             at = np.arange(cone.start, cone.stop)
             signs = np.where(at == cone.start, 1.0, -1.0)
-            Y[at, at] -= min(signs @ Y[at, at], 0.0) / len(at) * signs
+            Y[at, at] -= np.minimum(signs @ Y[at, at], 0.0) / len(at) * signs
         return Y
 
     def _tune(self) -> None:
