@@ -1,4 +1,9 @@
-"""Every way of writing a model gives the answer of its plain equivalent."""
+"""Every way of writing a model gives the answer of its plain equivalent.
+
+Set RSA_ALL_STYLES=1 to try every style at both ends by every method and transformation.
+"""
+
+import os
 
 import pyomo.environ as pyo
 import pytest
@@ -9,11 +14,12 @@ from pyomo_rsa.modeling.realize import realize
 from tests.modeling import styles
 from tests.modeling.support import farthest, optimum, printed, pyomo_optimum
 
-each_style = pytest.mark.parametrize("style", styles.STYLES)
+METHODS = ("auto", "sdp", "global", "sample")
+SOLVERS = {"rsa.bqp": "scip_direct", "rsa.sdp": "rsa.clarabel"}
 pytestmark = pytest.mark.filterwarnings("error::pyomo_rsa.errors.RSAWarning")
 
 
-@each_style
+@pytest.mark.parametrize("style", styles.STYLES)
 def test_reads_and_realizes_as_the_plain_model(style):
     model = styles.STYLES[style]()
     before = printed(model)
@@ -29,30 +35,32 @@ def test_reads_and_realizes_as_the_plain_model(style):
         assert pyomo_optimum(copy) == pytest.approx(styles.optimum(*values))
 
 
-def an_end(style, turn):
-    """The ends take turns, which halves the time and still tries both for each style."""
+def trials(routes):
+    """Each style by half of the routes, at one end. Routes and ends take turns."""
     ends = [("best", styles.BEST), ("worst", styles.WORST)]
-    return ends[(list(styles.STYLES).index(style) + turn) % 2]
+    return [
+        (style, route, *end)
+        for i, style in enumerate(styles.STYLES)
+        for j, route in enumerate(routes)
+        for k, end in enumerate(ends)
+        if os.environ.get("RSA_ALL_STYLES") or ((i + j) % 2 == 0 and (i // 2 + j // 2) % 2 == k)
+    ]
 
 
-@each_style
-def test_every_method_gives_the_plain_answer(style):
+@pytest.mark.parametrize(("style", "method", "end", "expected"), trials(METHODS))
+def test_methods_give_the_plain_answer(style, method, end, expected):
+    result = rsa.analyze(styles.STYLES[style](), cases=[end], method=method, samples=10)
+    case = getattr(result, end)
+    assert case.value == pytest.approx(expected, rel=1e-4)
+    if method != "sample":
+        assert case.bound == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize(("style", "name", "end", "expected"), trials(SOLVERS))
+def test_transformations_give_the_plain_answer(style, name, end, expected):
     model = styles.STYLES[style]()
-    for turn, method in enumerate(("auto", "sdp", "global", "sample")):
-        name, expected = an_end(style, turn)
-        case = getattr(rsa.analyze(model, cases=[name], method=method, samples=10), name)
-        assert case.value == pytest.approx(expected, rel=1e-4), method
-        if method != "sample":
-            assert case.bound == pytest.approx(expected, rel=2e-4), method
-
-
-@each_style
-def test_both_transformations_give_the_plain_answer(style):
-    case, expected = an_end(style, 0)
-    for name, solver in (("rsa.bqp", "scip_direct"), ("rsa.sdp", "rsa.clarabel")):
-        model = styles.STYLES[style]()
-        pyo.TransformationFactory(name).apply_to(model, case=case)
-        pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model))
-        (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        assert pyo.value(objective) == pytest.approx(expected, rel=1e-4), name
-        assert rsa.recover(model).value == pytest.approx(expected, rel=1e-4), name
+    pyo.TransformationFactory(name).apply_to(model, case=end)
+    pyo.assert_optimal_termination(pyo.SolverFactory(SOLVERS[name]).solve(model))
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    assert pyo.value(objective) == pytest.approx(expected, rel=1e-4)
+    assert rsa.recover(model).value == pytest.approx(expected, rel=1e-4)
