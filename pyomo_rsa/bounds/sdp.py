@@ -154,7 +154,7 @@ def _by_admm(
         solved = unsettled <= 2 * tolerance and bracket.bound - now.primal <= tolerance
         if not bracket.closed and (solved or stalled or admm.steps >= offer_at):
             offer_at = 2 * admm.steps
-            _offer(work, reduction, now.W, 3 if solved or stalled else 0)
+            _offer(work, reduction, now.W, 3 if solved or stalled else 1)
         if solved or stalled:
             break
         distance = unsettled + min(abs(bound - now.dual), 100 * unsettled)
@@ -175,6 +175,10 @@ def _advance(admm: ADMM, work: Work) -> bool:
 
 
 def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solver: str) -> None:
+    # Clarabel's first steps cannot be interrupted, and each factorises a dense triangle squared.
+    if solver == "clarabel" and work.clock.remaining < 2e-10 * (lift.order**2 / 2) ** 3:
+        logger.info("Too little time is left for Clarabel at order %d", lift.order)
+        return
     box = extent(reduction, points, work.clock)
     program = conic_form(lift)
     # The allowance magnifies what the solver leaves, and an interior point's last digits are cheap.
@@ -213,6 +217,6 @@ def _scenarios(reduction: Reduction, W: Vector, size: int, axes: int) -> Iterato
     mean = moments[0, 1:]
     yield mean
     values, vectors = np.linalg.eigh(moments[1:, 1:] - np.outer(mean, mean))
-    for axis in np.flatnonzero(values > 1e-6)[::-1][: max(axes, 1)]:
+    for axis in np.flatnonzero(values > 1e-6)[::-1][:axes]:
         step = np.sqrt(values[axis]) * vectors[:, axis]
         yield from (mean + step, mean - step)
