@@ -88,6 +88,9 @@ def show(args: argparse.Namespace) -> bool:
         for name in ("best", "worst") if verdict.result else ():
             case = getattr(verdict.result, name)
             print(f"  {name}", case.value, case.bound, case.status, case.method, case.scenario)
+        if result := verdict.result:
+            print("  always feasible:", result.always_feasible, result.infeasible_scenario or "")
+            print("  always bounded:", result.always_bounded, result.unbounded_scenario or "")
         for kind, story in verdict.faults:
             print(f"  FAULT, {FAULTS[kind]}: {story}")
             sound = False
@@ -103,6 +106,7 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
         ends, closed = (sum(getattr(v, k) for v in verdicts.values()) for k in ("ends", "closed"))
         columns[method] = column = {
             "refused": str(sum(v.refused for v in verdicts.values())),
+            "feasible or bounded undecided": str(sum(v.undecided for v in verdicts.values())),
             "ends": str(ends),
             "closed to 1e-4": f"{closed} ({closed / max(ends, 1):.2%})",
         }
@@ -121,13 +125,15 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
         unclosed = [seed for seed, v in verdicts.items() if v.closed < v.ends]
         if unclosed and method != "sample":
             notes.append(f"{method}, unclosed: {' '.join(map(str, unclosed))}")
+        if undecided := [seed for seed, v in verdicts.items() if v.undecided]:
+            notes.append(f"{method}, undecided: {' '.join(map(str, undecided))}")
         if method == "auto" and closed < TARGET * ends:
             sound = False
             notes.append(f"auto misses its target of closing {TARGET:.0%} of the ends")
-    print(f"\n| {'':28} |", " | ".join(f"{method:>15}" for method in methods), "|")
-    print(f"|{'-' * 30}|" + f"{'-' * 16}:|" * len(methods))
+    print(f"\n| {'':29} |", " | ".join(f"{method:>15}" for method in methods), "|")
+    print(f"|{'-' * 31}|" + f"{'-' * 16}:|" * len(methods))
     for label in columns[methods[0]]:
-        print(f"| {label:28} |", " | ".join(f"{columns[m][label]:>15}" for m in methods), "|")
+        print(f"| {label:29} |", " | ".join(f"{columns[m][label]:>15}" for m in methods), "|")
     print("", *notes, sep="\n")
     return sound
 

@@ -36,6 +36,7 @@ class Verdict:
     ends: int = 0
     closed: int = 0
     refused: bool = False
+    undecided: bool = False  # whether every scenario is feasible, or bounded
     seconds: float = 0.0
     result: object = None
 
@@ -70,6 +71,7 @@ class Judge:
                 verdict.result = result
                 verdict.faults.extend(self.faults(result))
             verdict.ends = 2
+            verdict.undecided = None in (result.always_feasible, result.always_bounded)
             verdict.closed = sum(case.gap <= GAP for case in (result.best, result.worst))
         except rsa.RSAError as error:
             verdict.refused = True

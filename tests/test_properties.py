@@ -1,0 +1,95 @@
+"""Random small LPs: every method against brute force, and answers that must be related.
+
+`python benchmarks/trust.py --show SEED` prints the model behind a failure.
+"""
+
+import functools
+import math
+
+import pytest
+
+from tests.oracle.check import GAP, Judge
+from tests.oracle.generate import enlarged, generate, negated, reordered, rescaled
+
+BATCH = {"auto": range(100), "sdp": range(25), "global": range(25), "sample": range(25)}
+RELATED = range(100, 120)
+OPTIONS = {"samples": 20, "time_limit": 20}
+
+
+@functools.cache
+def judge(seed):
+    return Judge(generate(seed))
+
+
+@functools.cache
+def verdict(seed, method="auto"):
+    return judge(seed).run(method, **OPTIONS)
+
+
+def sound_result(spec):
+    found = Judge(spec).run("auto", **OPTIONS)
+    assert found.faults == []
+    return found.result
+
+
+@pytest.mark.parametrize(
+    ("method", "seed"), [(method, seed) for method, seeds in BATCH.items() for seed in seeds]
+)
+def test_answers_stand_up_to_brute_force(method, seed):
+    assert verdict(seed, method).faults == []
+
+
+def test_auto_closes_nearly_every_end():
+    verdicts = [verdict(seed) for seed in BATCH["auto"]]
+    ends = sum(v.ends for v in verdicts)
+    assert ends > 1.5 * len(verdicts)
+    assert sum(v.closed for v in verdicts) >= 0.99 * ends
+
+
+@pytest.mark.parametrize("seed", RELATED)
+@pytest.mark.parametrize(
+    "change",
+    [reordered, negated, functools.partial(rescaled, seed=1)],
+    ids=["reordered", "negated", "rescaled"],
+)
+def test_restating_the_model_changes_nothing(change, seed):
+    spec, before = judge(seed).spec, verdict(seed).result
+    restated = change(spec)
+    after = sound_result(restated)
+    assert (before is None) == (after is None)
+    if before is not None:
+        ratio = restated.units.objective / spec.units.objective
+        for old, new in ((before.best, after.best), (before.worst, after.worst)):
+            # Either may stop anywhere within the gap, which is absolute below 1.
+            within = GAP * max(1, abs(ratio))
+            assert new.value == pytest.approx(ratio * old.value, rel=GAP, abs=within)
+        assert after.always_feasible == before.always_feasible
+        assert after.always_bounded == before.always_bounded
+
+
+@pytest.mark.parametrize("seed", RELATED)
+def test_a_larger_set_never_narrows_the_range(seed):
+    spec, small = judge(seed).spec, verdict(seed).result
+    large = sound_result(enlarged(spec))
+    if small is not None:
+        sense = math.copysign(1, spec.units.objective)
+        for old, new, outward in (
+            (small.best, large.best, -sense),
+            (small.worst, large.worst, sense),
+        ):
+            size = max(abs(old.value), 1)
+            assert outward * (old.value - new.bound) <= 1e-6 * size
+            assert outward * (old.value - new.value) <= GAP * size
+        assert small.always_feasible is not False or large.always_feasible is False
+        assert small.always_bounded is not False or large.always_bounded is False
+
+
+@pytest.mark.parametrize("method", BATCH)
+def test_the_same_seed_gives_the_same_answer(method):
+    def answer(found):
+        result = found.result
+        cases = (result.best, result.worst) if result else ()
+        return [(case.value, case.bound, case.scenario, case.method) for case in cases]
+
+    for seed in range(6):
+        assert answer(judge(seed).run(method, **OPTIONS)) == answer(verdict(seed, method))
