@@ -20,6 +20,7 @@ from pyomo_rsa.bounds.formulation import formulate, has_bounded_marginals, safe_
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import uncertain_blocks
+from pyomo_rsa.problem.arrays import stack, zeros
 from pyomo_rsa.search.explore import restart, start
 from pyomo_rsa.search.work import Work
 from pyomo_rsa.transforms.base import Rewrite, install, read_end
@@ -94,8 +95,10 @@ class BQPTransformation(Rewrite):
                 suffix.direction = Suffix.EXPORT if suffix.export_enabled() else Suffix.LOCAL
         variables = writer.variables[1:]
         snapshot = take_snapshot(model, writer.block, variables)
-        record = BQPRecord(end, config.complementarity, variables, sheet.from_z[1:], snapshot)
-        writer.block._rsa_record = record
+        from_z = stack(sheet.from_z[1:], zeros(1, sheet.from_z.shape[1]))[: len(variables)]
+        writer.block._rsa_record = BQPRecord(
+            end, config.complementarity, variables, from_z, snapshot
+        )
 
 
 def _variables(model: Any, names: tuple[str, ...]) -> list[Any]:

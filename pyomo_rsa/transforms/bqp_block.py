@@ -46,7 +46,8 @@ _MIRRORED |= {second: first for first, second in _MIRRORED.items()}
 class BQPWriter:
     """Builds `block` on construction, and changes nothing outside it.
 
-    `variables` has the Var for each column of the sheet. `own_bounds` are the lower and the upper
+    `variables` has the Var for each column of the sheet, and then `optimum` if there is one.
+    `own_bounds` are the lower and the upper
     bounds that the user's variables `own` must be given.
     """
 
@@ -63,19 +64,15 @@ class BQPWriter:
         size = end.problem.region.size
         coordinates = selection(np.arange(size), size)
         block.scenario = scenario_values(end.problem, coordinates, self.variables[1 : 1 + size])
-        block.objective = Objective(
-            expr=self._expression(sheet.objective if end.sign > 0 else -sheet.objective),
-            sense=maximize if end.sign > 0 else minimize,
-            doc=f"The {end.case} value of {end.problem.objective_name}",
-        )
+        level = self._write_objective()
         self._write_rows()
         self._write_pairs(as_products=cuts is None)
         if cuts is not None:
-            self._write_cuts(cuts)
+            self._write_cuts(cuts, level)
 
     def _write_variables(self, own: list[Any]) -> None:
-        lower = [None if math.isinf(bound) else bound for bound in self._sheet.lower.tolist()]
-        upper = [None if math.isinf(bound) else bound for bound in self._sheet.upper.tolist()]
+        lower = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.lower.tolist()]
+        upper = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.upper.tolist()]
         groups = defaultdict(list)
         for group in self._sheet.columns:
             groups[group.name] += zip(group.labels.tolist(), group.at.tolist(), strict=True)
@@ -91,6 +88,22 @@ class BQPWriter:
                 members = list(self.block.component(name).values())
             for j, member in zip(at, members, strict=False):
                 self.variables[j] = member
+
+    def _write_objective(self) -> Form:
+        """Returns what the cuts are to bound."""
+        block, sign, level = self.block, self._end.sign, self._sheet.objective
+        if self._sheet.caps:
+            # Solvers relax an objective and a constraint apart, so a cap needs a variable to hold.
+            block.optimum = Var(doc="The LP's optimum")
+            level = Form.linear(np.array([float(sign)]), np.array([len(self.variables)]))
+            self.variables.append(block.optimum)
+            block.attained = Constraint(expr=self._expression(level - self._sheet.objective) <= 0)
+        block.objective = Objective(
+            expr=self._expression(level if sign > 0 else -level),
+            sense=maximize if sign > 0 else minimize,
+            doc=f"The {self._end.case} value of {self._end.problem.objective_name}",
+        )
+        return level
 
     def _write_rows(self) -> None:
         groups: dict[str, dict[int, Any]] = defaultdict(dict)
@@ -123,23 +136,23 @@ class BQPWriter:
                 rule = partial(_pair, pairs)
                 self.block.add_component(name, SOSConstraint(keys, rule=rule, sos=1, doc=doc))
 
-    def _write_cuts(self, cuts: Cuts) -> None:
+    def _write_cuts(self, cuts: Cuts, level: Form) -> None:
         sheet = self._sheet
-        groups = {name: [sheet.objective - cap] for name, cap in sheet.caps.items()}
+        groups = {name: [level - cap] for name, cap in sheet.caps.items()}
         groups["marginal_norm"] = [-f for f in sheet.quadratics.get("marginal_norm_value", [])]
         if cuts.floor is not None:
-            groups["incumbent"] = [Form.constant(cuts.floor) - sheet.objective]
+            groups["incumbent"] = [Form.constant(cuts.floor) - level]
         self.block.cuts = Block(concrete=True, doc="Redundant, but of help to a global solver")
         for name, forms in groups.items():
             if rule := self._nonpositive(forms):
                 self.block.cuts.add_component(name, Constraint(list(rule), rule=rule))
 
     def _nonpositive(self, forms: list[Form]) -> dict[int, Any]:
-        telling = [form for form in forms if form.matrix(self._sheet.size)[:, 1:].nnz]
+        telling = [form for form in forms if form.matrix(len(self.variables))[:, 1:].nnz]
         return {i: (None, self._expression(form), 0.0) for i, form in enumerate(telling)}
 
     def _expression(self, form: Form) -> Any:
-        return quadratic(form.matrix(self._sheet.size), self.variables)
+        return quadratic(form.matrix(len(self.variables)), self.variables)
 
     def _describe(self, group: str, labels: Indices) -> tuple[str, list[Any], str | None]:
         """A group's name, index and description in the model."""

@@ -18,7 +18,7 @@ from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
 
 @dataclass(frozen=True)
 class ConicModel:
-    """The model's objective is `constant + sense * cost'x`, with x the `variables`.
+    """The model's objective is `constant + unit * cost'x`, with x the `variables`.
 
     `gather @ duals` gives the multipliers, in a minimisation, of the linear `constraints` and
     then of the variables' bounds.
@@ -28,7 +28,7 @@ class ConicModel:
     variables: list[Any]
     constraints: list[Any]
     gather: Sparse
-    sense: int
+    unit: float
     constant: float
 
 
@@ -70,7 +70,8 @@ def read_conic(model: Any) -> ConicModel:
 
     size = len(column)
     cost = np.zeros(size)
-    cost[priced] = sense * np.array(goal.linear_coefs)
+    unit = sense * float(np.abs(goal.linear_coefs).max(initial=0.0) or 1.0)
+    cost[priced] = np.array(goal.linear_coefs) / unit
     A = sp.csr_array((weights, indices, starts), shape=(len(constraints), size))
     rows = stack(A, selection(np.arange(size), size))
     lower, upper = np.array([*limits, *map(_bounds, column)], dtype=float).reshape(-1, 2).T
@@ -89,7 +90,7 @@ def read_conic(model: Any) -> ConicModel:
         psd=tuple(cone.order for cone in cones[len(sizes) :]),
     )
     gather = sparse(stack(pick, sp.csr_array((len(members), len(lower)))).T)
-    return ConicModel(program, list(column), constraints, gather, sense, float(goal.constant))
+    return ConicModel(program, list(column), constraints, gather, unit, float(goal.constant))
 
 
 def _linear(component: Any, expression: Any) -> Any:

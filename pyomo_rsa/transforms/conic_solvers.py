@@ -36,7 +36,7 @@ _ENDINGS = {
 class _Loader(SolutionLoader):
     def __init__(self, model: Any, conic: ConicModel, found: ConicSolution) -> None:
         self._pyomo_model = model
-        duals = (conic.sense * (conic.gather @ found.duals)).tolist()
+        duals = (conic.unit * (conic.gather @ found.duals)).tolist()
         count = len(conic.constraints)
         self._values = ComponentMap(zip(conic.variables, np.array(found.x).tolist(), strict=True))
         self._duals = dict(zip(conic.constraints, duals[:count], strict=True))
@@ -61,6 +61,7 @@ def _some(values: Any, keys: Sequence[Any] | None) -> Any:
 
 class _ConicSolver(SolverBase):
     package: str
+    tolerance: float  # tight, since the allowance in `recover` magnifies what is left
     threads_option: str | None = None
 
     def available(self) -> Availability:
@@ -87,14 +88,22 @@ class _ConicSolver(SolverBase):
         StaleFlagManager.mark_all_as_stale()
         log = io.StringIO()
         with capture_output(TeeStream(log, *config.tee), capture_fd=True):
-            found = solve_conic(conic.program, self.package, clock, verbose=True, options=options)
+            found = solve_conic(
+                conic.program,
+                self.package,
+                clock,
+                tolerance=self.tolerance,
+                verbose=True,
+                options=options,
+            )
 
         results = _results(model, conic, found)
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config, results.solver_log = config, log.getvalue()
         results.timing_info.start_timestamp = datetime.datetime.fromtimestamp(started, datetime.UTC)
         results.timing_info.wall_time = time.time() - started
-        if config.raise_exception_on_nonoptimal_result and found.status != "optimal":
+        converged = found.status in ("optimal", "inaccurate")
+        if config.raise_exception_on_nonoptimal_result and not converged:
             raise NoOptimalSolutionError()
         if config.load_solutions:
             if results.incumbent_objective is None:
@@ -113,15 +122,15 @@ def _results(model: Any, conic: ConicModel, found: ConicSolution) -> Results:
         results.termination_condition = TerminationCondition.maxTimeLimit
     results.extra_info.iteration_count = found.iterations
     results.extra_info.message = found.message
-    results.objective_bound = -conic.sense * math.inf
+    results.objective_bound = -conic.unit * math.inf
     if found.x is None or found.duals is None or not np.isfinite(np.r_[found.x, found.duals]).all():
         results.solution_status = SolutionStatus.noSolution
         results.solution_loader = NoSolutionSolutionLoader(model, found.message)
         return results
     results.solution_loader = _Loader(model, conic, found)
-    results.incumbent_objective = conic.constant + conic.sense * float(conic.program.cost @ found.x)
+    results.incumbent_objective = conic.constant + conic.unit * float(conic.program.cost @ found.x)
     if found.status == "optimal":  # before that, the dual iterate is not feasible
-        results.objective_bound = conic.constant + conic.sense * found.dual_objective
+        results.objective_bound = conic.constant + conic.unit * found.dual_objective
     return results
 
 
@@ -129,6 +138,7 @@ class Clarabel(_ConicSolver):
     """Clarabel, an interior-point solver for linear rows, second-order and semidefinite cones."""
 
     package = "clarabel"
+    tolerance = 1e-10
     threads_option = "max_threads"
 
 
@@ -136,6 +146,7 @@ class SCS(_ConicSolver):
     """SCS, a first-order solver for linear rows, second-order and semidefinite cones."""
 
     package = "scs"
+    tolerance = 1e-7
 
 
 class _Legacy(LegacySolverWrapper):

@@ -61,7 +61,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class BQPRecord:
-    """`variables[i]` is `from_z[i] @ z` in the user's units; a norm has an empty row."""
+    """`variables[i]` is `from_z[i] @ z` in the user's units, where that row is not empty."""
 
     end: End
     complementarity: bool

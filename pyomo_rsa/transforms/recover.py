@@ -31,10 +31,10 @@ _SOUND = ("convergenceCriteriaSatisfied", "maxTimeLimit", "iterationLimit", "obj
 def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) -> Case:
     """The case in a model that `rsa.bqp` or `rsa.sdp` made and a solver has solved.
 
-    The value comes from solving the LP at the solution's scenario, after local improvement. For
-    a relaxation, the bound is computed from the multipliers that the solver loaded. For a BQP it
-    is the solver's proven bound, so pass the `results` that `solve` returned. Without them, up
-    to `time_limit` seconds go into proving a bound as `analyze` does, starting from the solution.
+    The value comes from solving the LP at the solution's scenario, after local improvement. A
+    relaxation's bound is computed from the multipliers that the solver loaded. A BQP's is the
+    solver's proven bound, if you pass the `results` that `solve` returned. Where neither is to be
+    had, up to `time_limit` seconds go into proving one as `analyze` does; with 0 it is infinite.
     The objective's value is never taken for a bound.
     """
     started = time.time()
@@ -55,12 +55,12 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
     else:
         method, points = "rsa.bqp", [_scenario(model, block, record)]
         end, doubt = _as_edited(model, record)
-        if results is None and not doubt and time_limit != 0:
-            return _proven_here(end, points, time_limit)
         bound = _proven_bound(results, end)
     if doubt:
         _warn(f"The solver's bound is not one on the {end.case} case. {doubt}")
         bound = math.inf
+    if bound == math.inf and time_limit != 0:
+        return _proven_here(end, points, time_limit)
     seconds = time.time() - started
     return certified_case(end.problem, end.case, points, end.sign * bound, method, seconds)
 
@@ -131,14 +131,16 @@ def _certificate(model: Any, block: Any, record: SDPRecord, W: Vector) -> float:
     loaded = next((s for s in suffixes if isinstance(s, Suffix) and block.one in s), None)
     if loaded is None:
         _warn(
-            "The solver loaded no multipliers, so there is no bound. Keep the model's Suffix "
+            "The solver loaded no multipliers, so its bound is lost. Keep the model's Suffix "
             "'dual' as rsa.sdp left it, and give that name to nothing else."
         )
         return math.inf
     unit = record.end.scaling.objective
     duals = np.array([0.0 if row is None else loaded.get(row, 0.0) for row in record.rows])
+    duals *= -record.end.sign / unit
+    duals[0] -= record.lift.objective[0, 0]  # which the model holds as a constant
     box = extent(record.reduction, record.points)
-    return unit * conic_bound(conic_form(record.lift), -record.end.sign * duals / unit, box, W)
+    return unit * conic_bound(conic_form(record.lift), duals, box, W)
 
 
 def _unsolved(model: Any) -> RSAError:

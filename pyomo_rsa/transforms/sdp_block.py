@@ -34,7 +34,7 @@ def write_lift(end: End, lift: Lift, coordinates: Sparse) -> tuple[Any, list[Any
     block.scenario = scenario_values(end.problem, first_column, variables[: lift.order])
     objective = end.sign * end.scaling.objective * found.objective @ weights
     block.objective = Objective(
-        expr=linear_rows(sparse(objective), variables)[0],
+        expr=linear_rows(sparse(objective), [1.0, *variables[1:]])[0],
         sense=maximize if end.sign > 0 else minimize,
         doc=f"A bound on the {end.case} value of {end.problem.objective_name}",
     )
