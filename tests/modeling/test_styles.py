@@ -60,7 +60,7 @@ def test_methods_give_the_plain_answer(style, method, end, expected):
 def test_transformations_give_the_plain_answer(style, name, end, expected):
     model = styles.STYLES[style]()
     pyo.TransformationFactory(name).apply_to(model, case=end)
-    pyo.assert_optimal_termination(pyo.SolverFactory(SOLVERS[name]).solve(model))
+    pyo.assert_optimal_termination(pyo.SolverFactory(SOLVERS[name]).solve(model, timelimit=20))
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     assert pyo.value(objective) == pytest.approx(expected, rel=1e-4)
     assert rsa.recover(model).value == pytest.approx(expected, rel=1e-4)
