@@ -34,6 +34,7 @@ _MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
 _STRIDE = 20  # ADMM steps between bounds
 _PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
 _MOST_STEPS = 30_000
+_AXES = 2  # of the solution, along which scenarios are tried
 
 
 def lift_order(lp: ParametricLP, region: Region) -> int:
@@ -83,7 +84,8 @@ def bound_by_sdp(
         if len(found.points) == 0:
             return
         values = ((found.points @ bqp.objective) * found.points).sum(axis=1)
-        work.offer(found.points[np.argmax(values), bqp.u])
+        if values.max() > work.bracket.value + 1e-9 * work.bracket.size:
+            work.offer(found.points[np.argmax(values), bqp.u])
         try:
             whole = reduce_bqp(bqp, found.centre, found.scale, work.clock)
         except (TimeoutError, RSAError) as error:
@@ -137,29 +139,31 @@ def _by_admm(
     admm = ADMM(*free_rays(reduction.bqp, lift, work.clock))
     if half:
         admm.resume(half, np.flatnonzero(np.diff(lift.forms[:, reduction.bqp.x].indptr) == 0))
-    solved = False
-    least, progress_at, offer_at = math.inf, 0, 2 * _STRIDE
+    runaway = 1e4 * box.spread * box.seen.max(initial=1.0)
+    solved, least, progress_at, offer_at = False, math.inf, 0, 0
     while not bracket.closed and _advance(admm, work):
         now = admm.iterate()
-        if not abs(now.primal - lift.objective[0, 0]) <= 1e4 * box.spread * box.seen.max(initial=1):
+        if not abs(now.primal - lift.objective[0, 0]) <= runaway:
             logger.debug("The relaxation of order %d is unbounded", lift.order)
             break
-        tolerance = max(bracket.gap, 1e-8) * max(bracket.size, abs(now.dual)) / 2
-        unsettled = max(now.error, abs(now.primal - now.dual))
-        stalled = admm.steps >= min(progress_at + max(_PATIENCE, progress_at), _MOST_STEPS)
         bound = safe_bound(now.majorant, now.dual, box.including(_reach(work, reduction, now.W)))
         if not work.prove(bound, METHOD):
             break
         # The primal value says what the relaxation could still gain. It is never a bound.
-        solved = unsettled <= 2 * tolerance and bracket.bound - now.primal <= tolerance
-        if not bracket.closed and (solved or stalled or admm.steps >= offer_at):
-            offer_at = 2 * admm.steps
-            _offer(work, reduction, now.W, 3 if solved or stalled else 1)
-        if solved or stalled:
-            break
-        distance = unsettled + min(abs(bound - now.dual), 100 * unsettled)
-        if distance < least / 2:
+        size = max(bracket.size, abs(now.dual))
+        tolerance = max(bracket.gap, 1e-8) * size
+        unsettled = max(now.error, abs(now.primal - now.dual))
+        solved = unsettled <= tolerance and bracket.bound - now.primal <= 0.8 * tolerance
+        if (distance := unsettled + min(abs(bound - now.dual), 100 * unsettled)) < least / 2:
             least, progress_at = distance, admm.steps
+        if solved or admm.steps >= min(progress_at + max(_PATIENCE, progress_at), _MOST_STEPS):
+            _offer(work, reduction, now.W, _AXES)
+            break
+        # A climb costs many steps, so it waits for a sign that the value is what falls short.
+        promising = unsettled < min(now.primal - bracket.target, 1e-2 * size)
+        if promising and admm.steps >= offer_at:
+            offer_at = 3 * admm.steps
+            _offer(work, reduction, now.W, 0)
     logger.debug("ADMM took %d steps at order %d", admm.steps, lift.order)
     return admm if solved else None
 
@@ -189,7 +193,7 @@ def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solv
     if found.x is None or found.duals is None or not np.isfinite(found.x).all():
         return
     W = symmetric(found.x, lift.order)
-    _offer(work, reduction, W, 3)
+    _offer(work, reduction, W, _AXES)
     box = box.including(_reach(work, reduction, W))
     work.prove(conic_bound(program, found.duals, box, W), METHOD)
 
