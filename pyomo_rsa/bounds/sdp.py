@@ -34,6 +34,10 @@ _MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
 _STRIDE = 20  # ADMM steps between bounds
 _PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
 _MOST_STEPS = 30_000
+# Clarabel's dynamic regularisation spoils the multipliers of a lift with no interior.
+_OPTIONS = {
+    "clarabel": {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
+}
 _AXES = 2  # of the solution, along which scenarios are tried
 
 
@@ -188,7 +192,9 @@ def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solv
     # The allowance magnifies what the solver leaves, and an interior point's last digits are cheap.
     tolerance = min(max(work.bracket.gap / 100, 1e-9), 1e-5) if solver == "scs" else 1e-10
     # Some time is kept back, for a scenario from the solution.
-    found = solve_conic(program, solver, work.clock.share(0.95), tolerance=tolerance)
+    found = solve_conic(
+        program, solver, work.clock.share(0.95), tolerance=tolerance, options=_OPTIONS.get(solver)
+    )
     logger.debug("%s ended with %s at order %d", solver, found.message, lift.order)
     if found.x is None or found.duals is None or not np.isfinite(found.x).all():
         return
