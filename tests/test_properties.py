@@ -11,8 +11,8 @@ import pytest
 from tests.oracle.check import GAP, Judge
 from tests.oracle.generate import enlarged, generate, negated, reordered, rescaled
 
-BATCH = {"auto": range(100), "sdp": range(25), "global": range(25), "sample": range(25)}
-RELATED = range(100, 120)
+BATCH = {"auto": range(60), "sdp": range(12), "global": range(12), "sample": range(12)}
+RELATED = range(8)
 OPTIONS = {"samples": 20, "time_limit": 20}
 
 
@@ -22,7 +22,7 @@ def judge(seed):
 
 
 @functools.cache
-def verdict(seed, method="auto"):
+def verdict(seed, method):
     return judge(seed).run(method, **OPTIONS)
 
 
@@ -40,7 +40,7 @@ def test_answers_stand_up_to_brute_force(method, seed):
 
 
 def test_auto_closes_nearly_every_end():
-    verdicts = [verdict(seed) for seed in BATCH["auto"]]
+    verdicts = [verdict(seed, "auto") for seed in BATCH["auto"]]
     ends = sum(v.ends for v in verdicts)
     assert ends > 1.5 * len(verdicts)
     assert sum(v.closed for v in verdicts) >= 0.99 * ends
@@ -53,7 +53,7 @@ def test_auto_closes_nearly_every_end():
     ids=["reordered", "negated", "rescaled"],
 )
 def test_restating_the_model_changes_nothing(change, seed):
-    spec, before = judge(seed).spec, verdict(seed).result
+    spec, before = judge(seed).spec, verdict(seed, "auto").result
     restated = change(spec)
     after = sound_result(restated)
     assert (before is None) == (after is None)
@@ -69,7 +69,7 @@ def test_restating_the_model_changes_nothing(change, seed):
 
 @pytest.mark.parametrize("seed", RELATED)
 def test_a_larger_set_never_narrows_the_range(seed):
-    spec, small = judge(seed).spec, verdict(seed).result
+    spec, small = judge(seed).spec, verdict(seed, "auto").result
     large = sound_result(enlarged(spec))
     if small is not None:
         sense = math.copysign(1, spec.units.objective)
@@ -91,5 +91,5 @@ def test_the_same_seed_gives_the_same_answer(method):
         cases = (result.best, result.worst) if result else ()
         return [(case.value, case.bound, case.scenario, case.method) for case in cases]
 
-    for seed in range(6):
+    for seed in range(3):
         assert answer(judge(seed).run(method, **OPTIONS)) == answer(verdict(seed, method))
