@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from pyomo_rsa.bounds.cuts import Cuts
 from pyomo_rsa.bounds.dependence import anchored_cuts
 from pyomo_rsa.bounds.formulation import Objective, formulate, has_bounded_marginals, safe_floor
 from pyomo_rsa.bounds.sheet import Sheet
@@ -22,7 +23,9 @@ _SOLVERS = {"gurobi": gurobi, "scip": scip}
 # The objective is capped this many times its size above the incumbent, so that no relaxation is
 # unbounded. The cap assumes nothing: a bound that comes near it is thrown away.
 _HEADROOM = 1e3
+_OBJECTIVES: tuple[Objective, ...] = ("primal", "dual", "both")
 _TRIAL_NODES = 2000
+_TRIAL_SIZE = 1000  # rows and columns, beyond which a short run shows nothing
 _LAST_SHARE = 0.95  # leaves time to solve the LP at the solver's points
 
 
@@ -61,23 +64,35 @@ def bound_globally(work: Work, solver: str | None = None, cuts: bool = True) -> 
 def _bound_with_cuts(work: Work, runs: "_Runs") -> None:
     lp, region = work.lp, work.region
     cuts = anchored_cuts(lp, region, work.clock.share(0.3), safe_floor(work.bracket))
-    objectives: tuple[Objective, ...] = ("primal", "dual", "both")
-    if has_bounded_marginals(lp, cuts) and not runs.over:
+    if runs.over:
+        return
+    if has_bounded_marginals(lp, cuts):
         # Complementarity only serves to hold the marginal values, and their bounds now do that.
         relaxation = formulate(lp, region, cuts, complementarity=False, objective="norms")
         runs.solve(relaxation, 0.6)
-        objectives = ("dual",)
-    # Each objective stalls where its own variables are unbounded, so each gets a short trial.
-    unfinished = []
+        objectives: list[Objective] = ["dual"]
+    elif sum(lp.A.shape) > _TRIAL_SIZE:
+        objectives = ["both"]
+    else:
+        objectives = _by_trial(work, runs, cuts)
     for objective in objectives:
-        if runs.over:
-            return
-        sheet = formulate(lp, region, cuts, objective=objective)
-        outcome = runs.solve(sheet, 0.1, _TRIAL_NODES)
-        if outcome.status == "limit":
-            unfinished.append((outcome.bound, sheet))
-    for _, sheet in sorted(unfinished, key=lambda trial: trial[0]):
-        runs.solve(sheet, _LAST_SHARE)
+        if not runs.over:
+            runs.solve(formulate(lp, region, cuts, objective=objective), _LAST_SHARE)
+
+
+def _by_trial(work: Work, runs: "_Runs", cuts: Cuts) -> list[Objective]:
+    """The objectives that could still gain, best first.
+
+    Each stalls where its own variables are unbounded, and only a short run shows where that is.
+    """
+    bounds: dict[Objective, float] = {}
+    for objective in _OBJECTIVES:
+        if not runs.over:
+            sheet = formulate(work.lp, work.region, cuts, objective=objective)
+            outcome = runs.solve(sheet, 0.1, _TRIAL_NODES)
+            if outcome.status == "limit":
+                bounds[objective] = outcome.bound
+    return sorted(bounds, key=bounds.__getitem__)
 
 
 class _Runs:
@@ -95,7 +110,7 @@ class _Runs:
 
     def solve(self, sheet: Sheet, share: float, nodes: int | None = None) -> Outcome:
         outcome = Outcome("failed")
-        for name in self.names:
+        for name in list(self.names):
             if self.over or outcome.status != "failed":
                 break
             try:
@@ -104,6 +119,7 @@ class _Runs:
             except SolverUnavailableError as refusal:
                 logger.info("%s", refusal)
                 self.refusal = refusal
+                self.names.remove(name)  # the later programs are no smaller
         return outcome
 
     def _solve_by(self, name: str, sheet: Sheet, share: float, nodes: int | None) -> Outcome:

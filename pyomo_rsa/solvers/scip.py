@@ -24,8 +24,11 @@ _SETTINGS: dict[str, Any] = {
     # These would ask SoPlex for tolerances that it refuses, aloud.
     "constraints/nonlinear/tightenlpfeastol": False,
     "propagating/obbt/dualfeastol": FEASIBILITY,
-    # Local solves find points, which the caller does better, and can overrun the time limit.
+    # These can run for seconds without a look at the time limit.
     "nlp/disable": True,
+    "lp/presolving": False,
+    "constraints/SOS1/maxtightenbds": 0,
+    "constraints/SOS1/implprop": False,
 }
 
 

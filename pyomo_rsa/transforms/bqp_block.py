@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, SOSConstraint, Var, maximize, minimize
+from pyomo.core import Block, Constraint, Objective, Param, SOSConstraint, Var, maximize, minimize
 
 from pyomo_rsa.bounds.cuts import Cuts
 from pyomo_rsa.bounds.sheet import Form, Sheet
@@ -65,6 +65,10 @@ class BQPWriter:
         coordinates = selection(np.arange(size), size)
         block.scenario = scenario_values(end.problem, coordinates, self.variables[1 : 1 + size])
         level = self._write_objective()
+        scales = zip(end.problem.row_names, end.row_scale.tolist(), strict=True)
+        if scaled := {name: scale for name, scale in scales if scale != 1}:
+            doc = "What a row with very large or small coefficients was multiplied by"
+            block.row_scale = Param(list(scaled), initialize=scaled, doc=doc)
         self._write_rows()
         self._write_pairs(as_products=cuts is None)
         if cuts is not None:
@@ -73,7 +77,7 @@ class BQPWriter:
     def _write_variables(self, own: list[Any]) -> None:
         lower = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.lower.tolist()]
         upper = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.upper.tolist()]
-        groups = defaultdict(list)
+        groups: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for group in self._sheet.columns:
             groups[group.name] += zip(group.labels.tolist(), group.at.tolist(), strict=True)
         for group_name, pairs in groups.items():

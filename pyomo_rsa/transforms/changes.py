@@ -37,7 +37,8 @@ class Addition:
 
 
 def take_snapshot(model: Any, block: Any, variables: list[Any]) -> Snapshot:
-    own = block.component_data_objects(Constraint, descend_into=False)
+    own = list(block.component_data_objects(Constraint, descend_into=False))
+    pairs = list(block.component_data_objects(SOSConstraint))
     cuts = block.cuts.component_data_objects(Constraint) if hasattr(block, "cuts") else ()
     params = [p for c in model.component_objects(Param) if c.mutable for p in c.sparse_values()]
     fixed = [variable for variable in model.component_data_objects(Var) if variable.fixed]
@@ -45,7 +46,8 @@ def take_snapshot(model: Any, block: Any, variables: list[Any]) -> Snapshot:
         objective=(block.objective, block.objective.expr, block.objective.sense),
         constraints=[(constraint, constraint.expr) for constraint in own],
         cuts=[(constraint, constraint.expr) for constraint in cuts],
-        pairs=[(s, list(s.get_variables())) for s in block.component_data_objects(SOSConstraint)],
+        pairs=[(pair, list(pair.get_variables())) for pair in pairs],
+        names=ComponentMap((constraint, constraint.name) for constraint in own + pairs),
         bounds=[_range(variable) for variable in variables],
         data=[(datum, repr(datum(exception=False))) for datum in params + fixed],
     )
@@ -123,7 +125,11 @@ def narrowed(end: End, added: list[Addition]) -> tuple[End, str | None]:
 def _check_unchanged(model: Any, snapshot: Snapshot) -> None:
     objective, expression, sense = snapshot.objective
     active = list(model.component_data_objects(Objective, active=True))
-    if active != [objective] or objective.expr is not expression or objective.sense != sense:
+    if (
+        list(map(id, active)) != [id(objective)]
+        or objective.expr is not expression
+        or objective.sense != sense
+    ):
         names = [other.name for other in active if other is not objective] or [objective.name]
         raise RSAError(f"The BQP's objective was changed or replaced: see '{names[0]}'. {_REDO}")
     present = ComponentSet(model.component_data_objects((Constraint, SOSConstraint), active=True))
@@ -135,7 +141,7 @@ def _check_unchanged(model: Any, snapshot: Snapshot) -> None:
     ]
     for constraint in edited:
         raise RSAError(
-            f"The BQP's constraint '{constraint.name}' was changed, deactivated or deleted. "
+            f"The BQP's constraint '{snapshot.names[constraint]}' was changed or removed. "
             f"{_REDO} To drop complementarity, pass complementarity=False."
         )
     ours = ComponentSet(pair for pair, _ in snapshot.pairs)

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
@@ -63,6 +63,7 @@ class _ConicSolver(SolverBase):
     package: str
     tolerance: float  # tight, since the allowance in `recover` magnifies what is left
     threads_option: str | None = None
+    defaults: ClassVar[dict[str, Any]] = {}
 
     def available(self) -> Availability:
         try:
@@ -82,7 +83,7 @@ class _ConicSolver(SolverBase):
         require_conic(self.package)
         started, clock = time.time(), Clock.after(config.time_limit)
         conic = read_conic(model)
-        options = dict(config.solver_options.value())
+        options = self.defaults | config.solver_options.value()
         if config.threads is not None and self.threads_option:
             options.setdefault(self.threads_option, config.threads)
         StaleFlagManager.mark_all_as_stale()
@@ -140,6 +141,8 @@ class Clarabel(_ConicSolver):
     package = "clarabel"
     tolerance = 1e-10
     threads_option = "max_threads"
+    # A lift is degenerate, and with Clarabel's own settings its multipliers stall early.
+    defaults = {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
 
 
 class SCS(_ConicSolver):
@@ -162,6 +165,7 @@ class _Legacy(LegacySolverWrapper):
             return super().solve(model, *arguments, **keywords)
         finally:
             self.config.time_limit = time_limit
+            self.options.reset()
             self.options.set_value(options)
 
 

@@ -29,8 +29,18 @@ class End:
         return self.problem.sense if self.case == "worst" else -self.problem.sense
 
     @cached_property
+    def row_scale(self) -> Vector:
+        """A power of ten for each row whose slack or multiplier would drown in a tolerance."""
+        A = self.problem.lp.A.tocoo()
+        largest = np.zeros(A.shape[0])
+        np.maximum.at(largest, A.row, np.abs(A.data))
+        exponent = np.round(np.log10(np.where(largest > 0, largest, 1.0)))
+        return 10.0 ** np.where(np.abs(exponent) > 2, -exponent, 0.0)
+
+    @cached_property
     def lp(self) -> ParametricLP:
         lp = self.problem.over_region()
+        lp = Scaling(self.row_scale, np.ones(len(lp.c)), 1.0).apply(lp)
         return lp if self.case == "worst" else lp.mirror()
 
     @cached_property
@@ -55,6 +65,7 @@ class Snapshot:
     constraints: list[tuple[Any, Any]]  # each with its expression
     cuts: list[tuple[Any, Any]]
     pairs: list[tuple[Any, list[Any]]]  # each SOS constraint with its variables
+    names: Any  # a ComponentMap, since a deleted component forgets its own
     bounds: list[tuple[float, float]]  # of the record's variables
     data: list[tuple[Any, Any]]  # each mutable Param and fixed Var with its value
 

@@ -104,7 +104,7 @@ def _proven_bound(results: Any, end: End) -> float:
             )
             return math.inf
         bound = results.problem.upper_bound if end.sign > 0 else results.problem.lower_bound
-    if ending not in _SOUND or not isinstance(bound, Real) or not abs(bound) < 1e19:
+    if ending not in _SOUND or not isinstance(bound, Real) or not abs(float(bound)) < 1e19:
         return math.inf
     return end.sign * float(bound) + _TOLERANCE * max(abs(float(bound)), 1.0)
 
