@@ -14,6 +14,7 @@ import numpy as np
 from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
 from pyomo_rsa.analysis.driver import Job, drive
 from pyomo_rsa.analysis.frame import Frame
+from pyomo_rsa.analysis.geometry import essential
 from pyomo_rsa.analysis.methods import check_method, plan_end
 from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
@@ -139,7 +140,7 @@ def _analyze(
         best=ends.get("best"),
         worst=ends.get("worst"),
         always_feasible=primal.verdict,
-        infeasible_scenario=None if primal.witness is None else frame.scenario(primal.witness),
+        infeasible_scenario=_witness(frame, primal, overtime),
         always_bounded=dual.verdict,
         unbounded_scenario=None if dual.witness is None else frame.scenario(dual.witness),
         sense="minimize" if problem.sense == 1 else "maximize",
@@ -147,6 +148,15 @@ def _analyze(
         nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
         seconds=time.time() - started,
     )
+
+
+def _witness(frame: Frame, check: Feasibility, clock: Clock) -> dict[str, float] | None:
+    """The infeasible scenario, with the costs at rest where the set allows it."""
+    if check.witness is None:
+        return None
+    problem = frame.problem
+    change = essential(problem, problem.change(check.witness), problem.lp.B, clock)
+    return dict(zip(problem.entry_names, (problem.nominal + change).tolist(), strict=True))
 
 
 def _report(show: Show, case: str, factor: float, bracket: Bracket) -> None:

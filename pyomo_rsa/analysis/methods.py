@@ -1,10 +1,10 @@
 """What each method does for one end."""
 
-from collections.abc import Callable
-
 from pyomo_rsa.analysis.options import Options
 from pyomo_rsa.bounds.auto import attempt, bound_automatically, bound_if_convex
 from pyomo_rsa.bounds.feasibility import Feasibility
+from pyomo_rsa.bounds.global_solve import bound_globally, check_global
+from pyomo_rsa.bounds.sdp import bound_by_sdp, check_sdp
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.search.explore import restart, sample, start
 from pyomo_rsa.search.work import Plan, Work, run
@@ -13,12 +13,8 @@ from pyomo_rsa.search.work import Plan, Work, run
 def check_method(work: Work, options: Options) -> None:
     """Refuse at once if the method's solver is missing or the problem too large for it."""
     if options.method == "sdp":
-        from pyomo_rsa.bounds.sdp import check_sdp
-
         check_sdp(work.lp, work.region, options.solver)
     elif options.method == "global":
-        from pyomo_rsa.bounds.global_solve import check_global
-
         check_global(work.lp, work.region, options.solver)
 
 
@@ -42,11 +38,7 @@ def _by_one_method(work: Work, options: Options) -> Plan[None]:
     if options.method == "sample":
         yield from sample(work, options.samples)
         return
-    step: Callable[..., object]
-    if options.method == "sdp":
-        from pyomo_rsa.bounds.sdp import bound_by_sdp as step
-    else:
-        from pyomo_rsa.bounds.global_solve import bound_globally as step
+    step = bound_by_sdp if options.method == "sdp" else bound_globally
     yield from run(work, restart, 0.1, 10)
     yield from run(work, step, options.solver)
     if not work.bracket.closed:

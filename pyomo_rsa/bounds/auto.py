@@ -2,19 +2,25 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Callable, Iterator
 
-from pyomo_rsa.bounds.enclosure import Enclosure
+from pyomo_rsa.bounds.affine import bound_by_rule
 from pyomo_rsa.bounds.faces import Faces
-from pyomo_rsa.bounds.tightening import Tree
-from pyomo_rsa.bounds.vertices import bound_by_vertices, count_vertices
+from pyomo_rsa.bounds.global_solve import bound_globally
+from pyomo_rsa.bounds.marginals import Marginals
+from pyomo_rsa.bounds.parts import bound_by_parts, find_parts
+from pyomo_rsa.bounds.sdp import bound_by_sdp, lift_order
+from pyomo_rsa.bounds.vertices import bound_by_vertices
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.dual import dual_form
 from pyomo_rsa.search.explore import restart
 from pyomo_rsa.search.work import Plan, Work, run
 
 logger = logging.getLogger(__name__)
+
+_SMALL_LIFT = 130  # the order up to which the relaxation takes seconds
+_TINY = 60  # rows and columns up to which a global solver is a match for our own branching
+_WIDE = 100  # coordinates from which an affine rule is sooner than a round of tightening
 
 
 def attempt(plan: Plan[object]) -> Plan[bool]:
@@ -24,86 +30,84 @@ def attempt(plan: Plan[object]) -> Plan[bool]:
     except RSAError:
         raise
     except Exception as error:
-        logger.warning("A bounding step failed and was skipped: %r", error, exc_info=True)
+        logger.warning("A step failed and was skipped: %r", error)
+        logger.debug("Its traceback:", exc_info=True)
         return False
     return True
 
 
 def bound_if_convex(work: Work) -> Plan[None]:
     """Solve directly if no right-hand side varies, or each one's worst end is known."""
-    form = dual_form(work.lp, work.region)
+    form = work.forms.get()
     if form.outer.size == 0:
         yield from attempt(bound_by_vertices(work, form))
-
-
-class Marginals:
-    """The enclosure of the marginal values, and then the tree over them."""
-
-    def __init__(self, work: Work) -> None:
-        self.work, self.form = work, dual_form(work.lp, work.region)
-        self.enclosure = Enclosure(self.form)
-        self.tree: Tree | None = None
-
-    @property
-    def finished(self) -> bool:
-        return not self.tree.nodes if self.tree else self.enclosure.failed
-
-    @property
-    def infeasible(self) -> Vector | None:
-        """A scenario in or next to the region whose infeasibility is in the way."""
-        if self.tree is None and self.work.bracket.infeasible is not None:
-            return self.work.bracket.infeasible
-        return self.enclosure.beyond if self.enclosure.failed else None
-
-    def grow(self, budget: float) -> Plan[None]:
-        if self.tree is None:
-            yield from self.enclosure.extend(self.work, budget)
-            if self.enclosure.marginals is not None:
-                self.tree = Tree(self.work, self.form, self.enclosure.marginals)
-        if self.tree and not self.work.bracket.closed:
-            yield from self.tree.grow(budget)
 
 
 def bound_automatically(
     work: Work, rounds: int | None = None, between: Callable[[], Plan[None]] | None = None
 ) -> Plan[None]:
-    for step in _steps(work, rounds):
-        if work.bracket.closed:
-            return
-        yield from attempt(step)
+    """Take steps until the gap closes, the `rounds` are over, or no argument is left."""
+    failures = 0
+    steps = _steps(work, rounds)
+    while not work.bracket.closed and failures < 8 and (step := next(steps, None)):
+        failures += not (yield from attempt(step))
         if between:
             yield from between()
 
 
-def _steps(work: Work, rounds: int | None) -> Iterator[Plan[object]]:
+def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
     bracket = work.bracket
+    if bracket.point is None:
+        return
     marginals = Marginals(work)
-    vertices = count_vertices(marginals.form)
-    if vertices <= 64:
-        yield bound_by_vertices(work, marginals.form)
-    yield run(work, restart, 0.3, 20)
-    faces = None
+    if marginals.few_vertices:
+        yield marginals.grow(0.1)
+    elif bracket.threshold is None and (parts := find_parts(work)):
+        yield from bound_by_parts(work, parts, _steps)
+        return
+    yield run(work, restart, 0.1, 10)
+    rules, faces = _Rules(work), Faces(work)
+    if marginals.form.outer.size >= _WIDE:
+        yield rules.widen()
+    outside = _outside_solvers(work)
     for number in itertools.islice(itertools.count(), rounds):
-        budget = min(0.5 * 1.5**number, 4.0)
-        if faces is None and marginals.infeasible is not None:
-            faces = Faces(work, _close_face)
-            yield faces.split(frozenset(), marginals.infeasible)
-        if faces is not None:
-            if faces.finished:
-                return
-            yield faces.grow(50)
-        elif marginals.finished:
-            return
-        else:
+        budget = min(0.2 * 2**number, 5.0)
+        if not marginals.finished:
             yield marginals.grow(budget)
-        if number == 1 and 64 < vertices <= 5000 and bracket.infeasible is None:
-            yield bound_by_vertices(work, marginals.form)
+        if marginals.obstacle is not None and not faces.started:
+            yield faces.start(marginals.obstacle)
+        if not faces.finished:
+            yield faces.grow(budget)
+        stuck = marginals.finished and faces.finished
+        if stuck or number in (1, 3):
+            yield run(work, restart, budget / 2, 200)
+        # Rules are seldom the last word, so wider ones are tried only for want of any bound.
+        if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
+            yield rules.widen()
+        if stuck or number >= (0 if faces.started else 2):
+            step = next(outside, None)
+            if step is not None:
+                yield step
+            elif stuck and (rules.finished or bracket.bound < math.inf):
+                return
 
 
-def _close_face(work: Work) -> Plan[Vector | None]:
-    marginals = Marginals(work)
-    if count_vertices(marginals.form) <= 64:
-        yield from bound_by_vertices(work, marginals.form)
-    while not (work.bracket.closed or marginals.finished or marginals.infeasible is not None):
-        yield from marginals.grow(1.0)
-    return marginals.infeasible
+def _outside_solvers(work: Work) -> Iterator[Plan[object]]:
+    if lift_order(work.lp, work.region) <= _SMALL_LIFT:
+        yield run(work, bound_by_sdp, "admm", share=0.5)
+    if sum(work.lp.A.shape) + work.region.size <= _TINY:
+        yield run(work, bound_globally, "scip", share=0.5)
+
+
+class _Rules:
+    """Affine rules of growing reach."""
+
+    def __init__(self, work: Work) -> None:
+        self.work, self.radius = work, 1
+        self.finished = work.forms.get().outer.size == 0
+
+    def widen(self) -> Plan[None]:
+        if not self.finished:
+            self.finished, radius, self.radius = True, self.radius, 2 * self.radius
+            form = self.work.forms.get()
+            self.finished = not (yield from run(self.work, bound_by_rule, form, radius))

@@ -9,7 +9,6 @@ from pyomo_rsa.bounds.enclosure import Enclosure
 from pyomo_rsa.bounds.nodes import Node, Workshop
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Mask, Vector, sparse, used_columns
-from pyomo_rsa.problem.dual import dual_form
 from pyomo_rsa.problem.intervals import dual_bounds, image
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
@@ -52,7 +51,7 @@ def derive_cuts(
         floor = work.bracket.value * scaling.objective if work.bracket.point else None
     g = np.array(image(sparse(lp.B.T), *dual_bounds(lp)[:2])) + lp.d
     u = np.array([region.lower, region.upper])
-    form = dual_form(work.lp, region, settle="nothing")
+    form = work.forms.get("nothing")
     enclosure = Enclosure(form)
     run_here(enclosure.extend(work, _EFFORT), clock)
     if enclosure.marginals is not None and form.outer.size:

@@ -1,6 +1,7 @@
 """The LP that relaxes a dual form over intervals for z and for the marginal values g."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,7 @@ class Envelope:
         lower = np.r_[inner.lower, outer.lower, np.full(2 * k, -np.inf), np.zeros(2 * len(plain))]
         upper = np.r_[inner.upper, outer.upper, np.full(size - starts[2], np.inf)]
         self.lp = Tangents(Program(self._cost, *rows.build(), lower, upper, tuple(cones)), clock)
+        self._home: Any = None
         self._intervals = np.full((4, k), np.nan)
         for ball in self._balls:
             for root in (0.25, 0.7, 1.0, 1.4, 4.0, 30.0):
@@ -147,6 +149,8 @@ class Envelope:
         lp = self.lp
         lp.set_row_bounds(self._cutoff, np.array([-np.inf]), np.array([np.inf]))
         lp.set_cost(self._cost)
+        if self._home:
+            lp.basis, self._home = self._home, None
         bound, status = np.inf, lp.solve()
         for _ in range(30):
             if status != "optimal":
@@ -163,12 +167,15 @@ class Envelope:
         """Until the next `maximise`, admit only points whose objective reaches `floor`."""
         limit = np.array([self.form.offset - floor])
         self.lp.set_row_bounds(self._cutoff, np.array([-np.inf]), limit)
+        self._home = self.lp.basis
 
     def reach(self, index: int, side: int, of_z: bool = False) -> tuple[Status, float]:
         """How low (side 0) or how high (side 1) one of g, or of z, can be."""
         cost, sign = np.zeros(self._size), 1 - 2 * side
         cost[(self._z if of_z else self._g)[index]] = sign
         self.lp.set_cost(cost)
+        # The ends lie far from each other: the way out from the middle is the shorter one.
+        self.lp.basis = self._home
         status = self.lp.solve(primal=True)
         return status, sign * self.lp.bound if status == "optimal" else np.nan
 

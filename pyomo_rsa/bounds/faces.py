@@ -7,11 +7,11 @@ without one sign constraint, and none of them has that ray.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_rsa.bounds.marginals import Marginals
 from pyomo_rsa.problem.arrays import Vector, diagonal, sparse
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
@@ -24,8 +24,6 @@ from pyomo_rsa.search.work import Plan, Work, run
 
 # A face is named by its dropped rows and, after those, its freed columns.
 Face = frozenset[int]
-# Closes a job. If a ray is in the way, returns a scenario that is infeasible because of it.
-Closer = Callable[[Work], Plan[Vector | None]]
 
 
 @dataclass(frozen=True)
@@ -39,54 +37,77 @@ class Ray:
 
 
 class Faces:
-    """The faces of the duals that are still to be bounded, over a region that gains cuts."""
+    """The faces of the duals, each with its own bracket, over a region that gains cuts."""
 
-    def __init__(self, work: Work, close: Closer) -> None:
-        self.work, self.close, self.region = work, close, work.region
+    def __init__(self, work: Work) -> None:
+        self.work, self.region = work, work.region
         self.pending: list[Face] = []
+        self.open: dict[Face, Marginals] = {}
         self.seen: set[Face] = set()
         self.retired = -math.inf
-        self.failed = False
+        self.started = self.failed = False
 
     @property
     def finished(self) -> bool:
-        return self.failed or not self.pending
+        return self.failed or not (self.pending or self.open)
 
-    def split(self, face: Face, infeasible: Vector) -> Plan[None]:
-        ray = yield from self._cut(_relax(self.work.lp, face), infeasible)
-        children = [face | {blocker} for blocker in ray.blockers] if ray else []
-        self.pending += [child for child in children if child not in self.seen]
-        self.seen.update(children)
+    def start(self, infeasible: Vector) -> Plan[None]:
+        self.started = True
+        yield from self._split(frozenset(), infeasible)
 
-    def grow(self, count: int) -> Plan[None]:
-        """Bound this many faces. The high end gets a bound only once all are done."""
-        bracket = self.work.bracket
-        for _ in range(count):
-            if not (self.finished or bracket.closed):
-                yield from self._bound(self.pending.pop())
-        if not (self.pending or self.failed):
-            self.work.prove(max(self.retired, bracket.floor), "faces")
+    def grow(self, budget: float) -> Plan[None]:
+        """Spend about this much effort: on new faces first, then on the highest."""
+        bracket, spent = self.work.bracket, 0.0
+        while spent < budget and not (self.finished or bracket.closed):
+            face = self.pending.pop() if self.pending else max(self.open, key=self._bound)
+            if face not in self.open:
+                yield from self._begin(face)
+            if face in self.open:
+                allowance = min(max(self.open[face].spent, 0.2), 5.0)
+                spent += allowance if self.open[face].spent else 0.02
+                yield from self.open[face].grow(allowance)
+                yield from self._review(face)
+            if not (self.pending or self.failed):
+                bound = max([self.retired, bracket.floor, *map(self._bound, self.open)])
+                self.work.prove(bound, "faces")
 
-    def _bound(self, face: Face) -> Plan[None]:
+    def _bound(self, face: Face) -> float:
+        return self.open[face].work.bracket.bound
+
+    def _begin(self, face: Face) -> Plan[None]:
         whole = self.work.bracket
-        bracket = Bracket(whole.gap, whole.unit, whole.threshold, base=whole.floor)
+        assert whole.point is not None
+        bracket = Bracket(0.9 * whole.gap, whole.unit, whole.threshold, base=whole.floor)
         part = self.work.spawn(_relax(self.work.lp, face), self.region, bracket)
-        if (yield from run(part, _is_void, () if whole.point is None else (whole.point.u,))):
+        if not (yield from run(part, _is_void, whole.point.u)):
+            self.open[face] = Marginals(part)
+            self.failed |= bracket.point is None and bracket.infeasible is None
+
+    def _review(self, face: Face) -> Plan[None]:
+        """Split the face, start it again under a new cut, retire it, or leave it open."""
+        marginals, whole = self.open.pop(face), self.work.bracket
+        bracket = marginals.work.bracket
+        if marginals.obstacle is not None and not bracket.closed:
+            yield from self._split(face, marginals.obstacle)
             return
-        infeasible = bracket.infeasible
-        if infeasible is None and bracket.point is not None:
-            infeasible = yield from self.close(part)
-        if infeasible is not None:
-            yield from self.split(face, infeasible)
-            return
-        if bracket.point is not None and bracket.value > whole.floor:
+        if bracket.point is not None and bracket.value > whole.floor + 1e-9 * whole.size:
             solves = yield from run(self.work, _try, bracket.point.u)
             if not solves and bracket.value > whole.target:
                 yield from self._cut(self.work.lp, bracket.point.u)
                 self.pending.append(face)
                 return
-        self.retired = max(self.retired, bracket.bound)
-        self.failed |= bracket.bound == math.inf
+        bracket.base = whole.floor
+        if bracket.closed or marginals.finished:
+            self.retired = max(self.retired, bracket.bound)
+            self.failed |= bracket.bound == math.inf
+        else:
+            self.open[face] = marginals
+
+    def _split(self, face: Face, infeasible: Vector) -> Plan[None]:
+        ray = yield from self._cut(_relax(self.work.lp, face), infeasible)
+        children = [face | {blocker} for blocker in ray.blockers] if ray else []
+        self.pending += [child for child in children if child not in self.seen]
+        self.seen.update(children)
 
     def _cut(self, lp: ParametricLP, infeasible: Vector) -> Plan[Ray | None]:
         found = yield from run(self.work, _find_ray, lp, self.region, infeasible)
@@ -104,13 +125,13 @@ def _relax(lp: ParametricLP, face: Face) -> ParametricLP:
     return replace(lp, A=sparse(rows @ lp.A), b=rows @ lp.b, B=sparse(rows @ lp.B), nonneg=nonneg)
 
 
-def _is_void(work: Work, hints: tuple[Vector, ...]) -> bool:
+def _is_void(work: Work, hint: Vector) -> bool:
     """Search the face. True if no scenario has duals on it."""
-    start(work, hints)
+    start(work, (hint,))
     restart(work, 0.02, 3)
     if work.bracket.point is None and not work.clock.expired:
         work.climber.solvable.nearest(np.zeros(work.region.size))
-        statuses = (work.climber.solvable.status, work.climber.evaluator.solve(hints[0]).status)
+        statuses = (work.climber.solvable.status, work.climber.evaluator.solve(hint).status)
         return statuses[0] == "infeasible" or (statuses[1] == "unbounded" and not work.lp.C.nnz)
     return False
 

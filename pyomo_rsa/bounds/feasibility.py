@@ -39,11 +39,11 @@ class Feasibility:
             self.followed = True
             yield from self.decide(1)
 
-    def decide(self, rounds: int | None = None) -> Plan[None]:
+    def decide(self, rounds: int = 7) -> Plan[None]:
         if self.verdict is None:
             yield from attempt(self._decide(rounds))
 
-    def _decide(self, rounds: int | None) -> Plan[None]:
+    def _decide(self, rounds: int) -> Plan[None]:
         measure = violation(self.work.lp).lp
         bracket = yield from self._maximise(measure, rounds)
         if self.provided and bracket.point and bracket.value > TOLERATED:
@@ -54,7 +54,7 @@ class Feasibility:
             self.witness = bracket.point.u
         self.cleared = bracket.bound <= TOLERATED
 
-    def _maximise(self, measure: ParametricLP, rounds: int | None) -> Plan[Bracket]:
+    def _maximise(self, measure: ParametricLP, rounds: int) -> Plan[Bracket]:
         known = self.work.bracket
         hints = [] if known.infeasible is None else [known.infeasible]
         hints += [known.point.u] if known.point else []

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rsa.bounds.envelope import Envelope, Relaxed
-from pyomo_rsa.bounds.levels import Ladder, ladder
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.levels import Ladder, ladder
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.work import Work

@@ -42,7 +42,13 @@ def widen(matrix: Sparse, columns: int, before: int = 0) -> Sparse:
 
 
 def stack(*matrices: Sparse) -> Sparse:
-    return sp.vstack([sp.csr_array(matrix) for matrix in matrices], format="csr")
+    """The matrices' rows, one after another. SciPy's own spends most of its time on checks."""
+    blocks = [m if isinstance(m, sp.csr_array) else sp.csr_array(m) for m in matrices]
+    (width,) = {block.shape[1] for block in blocks}
+    ends = np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]).cumsum()
+    data = np.concatenate([block.data for block in blocks])
+    indices = np.concatenate([block.indices for block in blocks])
+    return sp.csr_array((data, indices, ends.astype(indices.dtype)), shape=(len(ends) - 1, width))
 
 
 def beside(*matrices: Sparse) -> Sparse:

@@ -1,7 +1,8 @@
 """The high end written over the LP's duals, where its only products are one per coordinate."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class DualForm:
     inner_at: Indices
     fixed: Vector
 
-    @property
+    @cached_property
     def ties(self) -> tuple[Indices, Indices]:
         """The positions in z and in v of the tied coordinates."""
         _, in_z, in_v = np.intersect1d(self.outer_at, self.inner_at, return_indices=True)
@@ -72,14 +73,35 @@ class DualForm:
         return u
 
 
-def dual_form(
-    lp: ParametricLP, region: Region, settle: Literal["all", "costs", "nothing"] = "all"
-) -> DualForm:
-    """The form, with each interval fixed whose effect has a known sign.
+Settle: TypeAlias = Literal["all", "costs", "nothing"]
 
-    Fixing a right-hand side keeps the maximum only if the LP is feasible at that end. If it
-    is not, the form's maximum is infinite: no bound is wrong, but none is finite either.
-    """
+
+class Forms:
+    """The dual forms of one LP and region, each built once."""
+
+    def __init__(self, lp: ParametricLP, region: Region) -> None:
+        self.lp, self.region = lp, region
+        self._built: dict[bytes, DualForm] = {}
+
+    @cached_property
+    def _signs(self) -> tuple[Mask, Mask]:
+        return _monotone(self.lp)
+
+    def get(self, settle: Settle = "all") -> DualForm:
+        """The form with those intervals fixed whose effect has a known sign.
+
+        Fixing a right-hand side keeps the maximum only if the LP is feasible at that end. If it
+        is not, the form's maximum is infinite: no bound is wrong, but none is finite either.
+        """
+        rising, falling = self._signs
+        known = (rising | falling) & (settle != "nothing")
+        known &= (settle == "all") | ~used_columns(self.lp.B)
+        if known.tobytes() not in self._built:
+            self._built[known.tobytes()] = _dual_form(self.lp, self.region, known, rising)
+        return self._built[known.tobytes()]
+
+
+def _dual_form(lp: ParametricLP, region: Region, known: Mask, rising: Mask) -> DualForm:
     moves_rhs, moves_cost = used_columns(lp.B), used_columns(lp.C)
     outside, inside, alone = moves_rhs.copy(), moves_cost | ~moves_rhs, np.zeros(region.size, bool)
     for piece in split(region):
@@ -88,8 +110,7 @@ def dual_form(
         else:
             outside[piece.at] = moves_rhs[piece.at].any()
             inside[piece.at] = moves_cost[piece.at].any() or not moves_rhs[piece.at].any()
-    rising, falling = _monotone(lp)
-    settled = alone & (rising | falling) & (settle != "nothing") & ((settle == "all") | ~moves_rhs)
+    settled = alone & known
     fixed = np.where(settled, np.where(rising, region.upper, region.lower), 0.0)
     outer_at, inner_at = np.flatnonzero(outside & ~settled), np.flatnonzero(inside & ~settled)
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_rsa.problem.arrays import Indices, Mask, Vector, sparse, stack, used_columns
+from pyomo_rsa.problem.arrays import Indices, Mask, Vector, sparse, stack, used_columns, zeros
 from pyomo_rsa.problem.region import Norm, Region
 
 
@@ -28,7 +28,37 @@ class Piece:
 
 def split(region: Region) -> list[Piece]:
     """The pieces, with all the coordinates that have only bounds in one box."""
+    if "pieces" not in region.cache:
+        region.cache["pieces"] = _split(region)
+    return list(region.cache["pieces"])
+
+
+def simplified(region: Region) -> tuple[Region, Vector]:
+    """A region that holds this one and has no general piece, and its pieces' centres."""
+    taken, norms = np.zeros(region.size, bool), []
+    lower, upper = region.lower.copy(), region.upper.copy()
+    for norm in region.norms:
+        at = norm.matrix.indices
+        if norm.plain and norm.radius > 0 and not taken[at].any():
+            centre = norm.centre / norm.matrix.data
+            room = norm.radius / np.abs(norm.matrix.data) * (norm.order == 2)
+            lower[at], upper[at] = (
+                np.fmin(lower[at], centre - room),
+                np.fmax(upper[at], centre + room),
+            )
+            taken[at] = True
+            norms.append(norm)
+    simple = Region(lower, upper, zeros(0, region.size), np.zeros(0), np.zeros(0), tuple(norms))
+    centres = np.zeros(region.size)
+    for piece in split(simple):
+        centres[piece.at] = piece.centre
+    return simple, centres
+
+
+def _split(region: Region) -> list[Piece]:
     k = region.size
+    if region.A.shape[0] == 0 and not region.norms:
+        return [_piece(region, np.arange(k))] if k else []
     spans = [sparse(_span(norm)[None, :]) for norm in region.norms]
     links = stack(region.A, *spans).tocoo()
     size = k + links.shape[0]
@@ -40,6 +70,8 @@ def split(region: Region) -> list[Piece]:
 
 def restrict(region: Region, at: Indices) -> Region:
     """The region of the coordinates `at`, which must be independent of the others."""
+    if len(at) == region.size:
+        return region
     A = sparse(region.A[:, at])
     rows = np.diff(A.indptr) > 0
     norms = tuple(

@@ -31,8 +31,13 @@ class Program:
 
 @dataclass(frozen=True)
 class Answer:
-    """`x` is set when the status is "optimal". `normals` holds each cone's multiplier."""
+    """`x` is set when the status is "optimal".
+
+    An interior-point solver also gives its largest `residual`, and as `doubt` the sum of all
+    residuals, each weighted by its multiplier.
+    """
 
     status: Status
     x: Vector | None = None
-    normals: tuple[Vector, ...] = ()
+    residual: float = 0.0
+    doubt: float = 0.0

@@ -1,6 +1,7 @@
 """The uncertainty set as arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class Region:
     row_lower: Vector
     row_upper: Vector
     norms: tuple[Norm, ...] = ()
+    # What is derived from the fields above, since many small tasks ask for it again.
+    cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def size(self) -> int:
@@ -79,6 +82,12 @@ class Region:
         A 1-norm is a simplex over its positive parts and then its negative parts. Bounds that a
         ball implies are left out, since each would enlarge a lift for nothing.
         """
+        if "program" not in self.cache:
+            self.cache["program"] = self._program()
+        program: Program = self.cache["program"]
+        return replace(program, lower=program.lower.copy(), upper=program.upper.copy())
+
+    def _program(self) -> Program:
         k = self.size
         width = k + sum(2 * len(n.centre) for n in self.norms if n.order == 1)
         lower = np.r_[self.lower, np.zeros(width - k)]

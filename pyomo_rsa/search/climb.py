@@ -7,9 +7,7 @@ import numpy as np
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Vector, used_columns
-from pyomo_rsa.problem.dual import DualForm, dual_form
-from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.dual import DualForm, Forms
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable, moving_sides
@@ -23,13 +21,14 @@ _STEPS = 40
 class Climber:
     """Local search for the high end. Each value it records comes from solving the LP."""
 
-    def __init__(self, lp: ParametricLP, region: Region, bracket: Bracket, clock: Clock) -> None:
-        self.lp, self.region, self.bracket, self.clock = lp, region, bracket, clock
+    def __init__(self, forms: Forms, bracket: Bracket, clock: Clock) -> None:
+        self.lp, self.region, self.bracket, self.clock = forms.lp, forms.region, bracket, clock
+        self._forms = forms
         self._climbed: set[bytes] = set()
 
     @cached_property
     def form(self) -> DualForm:
-        return dual_form(self.lp, self.region, settle="costs")
+        return self._forms.get("costs")
 
     @cached_property
     def evaluator(self) -> Evaluator:

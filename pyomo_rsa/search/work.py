@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.dual import Forms
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.bracket import Bracket
@@ -30,11 +31,12 @@ class Work:
     ) -> None:
         self.lp, self.region, self.clock = lp, region, clock
         self.bracket = bracket or Bracket(gap)
+        self.forms = Forms(lp, region)
         self.rng = np.random.default_rng(seed)
 
     @cached_property
     def climber(self) -> Climber:
-        return Climber(self.lp, self.region, self.bracket, self.clock)
+        return Climber(self.forms, self.bracket, self.clock)
 
     def offer(self, u: Vector) -> None:
         """Repair a rough point, climb from it, and record what is attained."""
@@ -49,7 +51,9 @@ class Work:
 
     def fork(self) -> "Work":
         """A copy with no solver state, so a task gives the same answer wherever it runs."""
-        return self.spawn(self.lp, self.region, self.bracket.copy())
+        fork = self.spawn(self.lp, self.region, self.bracket.copy())
+        fork.forms = self.forms
+        return fork
 
 
 @dataclass(frozen=True)

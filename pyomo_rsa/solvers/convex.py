@@ -10,6 +10,7 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Indices, Vector, diagonal, stack
 from pyomo_rsa.problem.program import Answer, Program, Status
 from pyomo_rsa.solvers.highs import Simplex
+from pyomo_rsa.solvers.interrupts import run_clarabel
 
 _STATUS: dict[str, Status] = {
     "Solved": "optimal",
@@ -17,10 +18,22 @@ _STATUS: dict[str, Status] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
 }
+_FILL = 5e6  # the work of one factorisation, as estimated from its nonzeros
 
 
 def solve(program: Program, clock: Clock = UNLIMITED) -> Answer:
     return Convex(program, clock).minimise(program.cost)
+
+
+def solve_closely(program: Program, clock: Clock = UNLIMITED) -> float | None:
+    """A value that the minimum does not exceed: a solution's, plus the worth of its residuals.
+
+    It is infinite if there is no close solution, and None if the program is too dense to try.
+    """
+    answer = _clarabel(program, clock, (1e-9,), _FILL)
+    if answer.x is None or answer.residual > 1e-7:
+        return None if answer.status == "failed" else np.inf
+    return float(program.cost @ answer.x) + 10 * answer.doubt
 
 
 class Convex:
@@ -53,7 +66,12 @@ class Convex:
         return Answer(status, self._simplex.x if status == "optimal" else None)
 
 
-def _clarabel(program: Program, clock: Clock) -> Answer:
+def _clarabel(
+    program: Program,
+    clock: Clock,
+    tolerances: tuple[float, ...] = (1e-10, 1e-8),
+    fill: float = np.inf,
+) -> Answer:
     size = len(program.cost)
     rows = stack(program.A, diagonal(np.ones(size)))
     lower, upper = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
@@ -70,8 +88,9 @@ def _clarabel(program: Program, clock: Clock) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    cost = program.cost / (np.abs(program.cost).max(initial=0.0) or 1.0)
-    for tolerance in (1e-10, 1e-8):
+    unit = np.abs(program.cost).max(initial=0.0) or 1.0
+    cost = program.cost / unit
+    for tolerance in tolerances:
         if clock.expired:
             break
         settings.time_limit = clock.remaining
@@ -79,11 +98,15 @@ def _clarabel(program: Program, clock: Clock) -> Answer:
         solver = clarabel.DefaultSolver(
             sp.csc_matrix((size, size)), cost, sp.csc_matrix(A), b, cones, settings
         )
-        solution = solver.solve()
+        factor = solver.get_info().linsolver.nnzL
+        if factor**2 / (size + len(b)) > fill * (1 + len(b) / 20_000):
+            break
+        solution = run_clarabel(solver, clock)
         status = _STATUS.get(str(solution.status), "failed")
         if status == "optimal":
-            normals = np.split(np.array(solution.z), np.cumsum(sizes)[:-1])[2:]
-            return Answer(status, np.array(solution.x), tuple(normals))
+            x, z = np.array(solution.x), np.array(solution.z)
+            residuals = np.abs(A @ x + np.array(solution.s) - b)
+            return Answer(status, x, residuals.max(initial=0.0), unit * (np.abs(z) @ residuals))
         if status != "failed":
             return Answer(status)
     return Answer("failed")

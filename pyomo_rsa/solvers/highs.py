@@ -28,7 +28,7 @@ class Simplex:
     def __init__(self, program: Program, clock: Clock = UNLIMITED) -> None:
         self.clock = clock
         self.effort = 0.0
-        self.iterations = 0
+        self.patience: int | None = None  # if set, the pivots after which a solve just fails
         self.rows, self.columns = program.A.shape
         self._large = program.A.nnz > _LARGE
         self._nonzeros = program.A.nnz
@@ -51,7 +51,6 @@ class Simplex:
         if self._large:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.
             highs.cbSimplexInterrupt.subscribe(_pass)
-            highs.cbIpmInterrupt.subscribe(_pass)
 
     def set_cost(self, cost: Vector) -> None:
         changed = np.flatnonzero(cost != self._cost)
@@ -72,15 +71,10 @@ class Simplex:
         self._pass_rows(A, lower, upper)
         self.rows += len(lower)
 
-    def solve(self, *, primal: bool = False, interior: bool = False) -> Status:
-        """Solve; `primal` suits a change of costs alone, and `interior` a large first solve."""
+    def solve(self, *, primal: bool = False) -> Status:
+        """Solve; `primal` suits a change of costs alone."""
         self._set(simplex_strategy=_PRIMAL if primal else _DUAL)
-        if interior:
-            status = self._run_with(solver="ipx", presolve="on")
-            if status == "infeasible":
-                return status
-        else:
-            status = self._run()
+        status = self._run()
         if self._large:
             self._large = False
             self._set(presolve="off")
@@ -93,7 +87,7 @@ class Simplex:
             {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
         ]
         for attempt, options in enumerate(remedies):
-            if status != "failed" or self.clock.expired:
+            if status != "failed" or self.clock.expired or self.patience:
                 break
             logger.debug("HiGHS ended with %s; retrying", self._highs.getModelStatus())
             if attempt or not primal:
@@ -104,6 +98,16 @@ class Simplex:
     def restart(self) -> None:
         """Forget the basis, to have a verdict confirmed from scratch."""
         self._highs.clearSolver()
+
+    @property
+    def basis(self) -> tuple[Any, int]:
+        """The current basis, to come back to. It is ignored once rows have been added."""
+        return self._highs.getBasis(), self.rows
+
+    @basis.setter
+    def basis(self, saved: tuple[Any, int]) -> None:
+        if saved[1] == self.rows and saved[0].valid:
+            self._highs.setBasis(saved[0])
 
     @property
     def objective(self) -> float:
@@ -158,16 +162,16 @@ class Simplex:
         if self.clock.expired:
             return "failed"
         self._solution = self._x = None
+        limit = self.patience or 2000 + 10 * (self.rows + self.columns)  # against cycling
         self._set(
             time_limit=self._highs.getRunTime() + self.clock.remaining,  # HiGHS adds up its runs
-            simplex_iteration_limit=2000 + 20 * (self.rows + self.columns),  # against cycling
+            simplex_iteration_limit=limit,
         )
         self._highs.run()
-        steps = max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
-        self.iterations += steps
+        steps = min(max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0), limit)
         size = self.rows + self.columns + self._nonzeros / 10
         # In rough seconds: a call, then a pass over the model, then the pivots.
-        self.effort += 2e-4 + size * (5e-7 + 2e-8 * steps)
+        self.effort += 2e-4 + size * (5e-7 + 3e-8 * steps)
         return _STATUS.get(self._highs.getModelStatus(), "failed")
 
 

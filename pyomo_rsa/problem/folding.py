@@ -1,0 +1,42 @@
+"""A dual form turned back into an LP whose right-hand sides alone are uncertain."""
+
+import numpy as np
+
+from pyomo_rsa.problem.arrays import Vector, diagonal, sparse, stack, zeros
+from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.lp import ParametricLP
+
+
+def fold(form: DualForm, near: Vector) -> ParametricLP:
+    """The LP over z whose value is the form's maximum over v, or more.
+
+    It is the dual of the inner program, so the worst costs are built in. Ties are ignored, and
+    each cone gives way to its tangent in the direction of the scenario `near`.
+    """
+    inner = form.inner
+    size = len(inner.cost)
+    matrices, lows, highs = [inner.A], [inner.row_lower], [inner.row_upper]
+    v = np.r_[near[form.inner_at], np.zeros(size - len(form.inner_at))]
+    for cone in inner.cones:
+        direction = (cone.matrix @ v + cone.constant)[1:]
+        normal = np.r_[-1.0, direction / (np.linalg.norm(direction) or 1.0)]
+        matrices.append(sparse(normal[None, :]) @ cone.matrix)
+        lows.append(np.array([-np.inf]))
+        highs.append(np.array([-normal @ cone.constant]))
+    signed = inner.lower == 0
+    rows = stack(*matrices, diagonal(np.ones(size)))
+    lower = np.concatenate([*lows, np.where(signed, -np.inf, inner.lower)])
+    upper = np.concatenate([*highs, inner.upper])
+    above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
+    count = int(above.sum() + below.sum())
+    return ParametricLP(
+        A=sparse(stack(rows[above], -rows[below]).T),
+        b=-inner.cost,
+        B=sparse(form.G.T),
+        equal=~signed,
+        c=np.r_[upper[above], -lower[below]],
+        C=zeros(count, len(form.d)),
+        nonneg=np.r_[(lower < upper)[above], np.ones(below.sum(), bool)],
+        d0=form.offset,
+        d=form.d,
+    )
