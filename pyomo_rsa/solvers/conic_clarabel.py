@@ -1,8 +1,5 @@
 """Clarabel, an interior-point method: accurate, but cubic in the size of a semidefinite block."""
 
-import signal
-import threading
-import time
 from typing import Any
 
 import clarabel
@@ -12,6 +9,7 @@ import scipy.sparse as sp
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.conic import ConicProgram, ConicSolution, ConicStatus, triangle
+from pyomo_rsa.solvers.interrupts import run_clarabel
 
 _STATUS: dict[str, ConicStatus] = {
     "Solved": "optimal",
@@ -56,7 +54,7 @@ def solve(
         solver = clarabel.DefaultSolver(
             sp.csc_matrix((width, width)), program.cost, A, b, cones, settings
         )
-        found = _run(solver, clock)
+        found = run_clarabel(solver, clock)
     except BaseException as error:
         # A failed eigendecomposition is a Rust panic, whose class cannot be imported.
         if type(error).__name__ != "PanicException":
@@ -70,28 +68,3 @@ def solve(
     duals[order] = found.z
     values = found.obj_val, found.obj_val_dual
     return ConicSolution(status, np.array(found.x), duals, *values, found.iterations, message)
-
-
-def _run(solver: Any, clock: Clock) -> Any:
-    """Solve, but stop on Ctrl-C or before a step that would end after the deadline."""
-    interrupts: list[int] = []
-    last = time.perf_counter()
-
-    def stop(_: Any) -> bool:
-        nonlocal last
-        before, last = last, time.perf_counter()
-        return bool(interrupts) or clock.remaining < last - before
-
-    solver.set_termination_callback(stop)
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        return solver.solve()
-    # Clarabel would swallow a KeyboardInterrupt raised inside its callback.
-    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    try:
-        found = solver.solve()
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if interrupts:
-        raise KeyboardInterrupt
-    return found

@@ -15,8 +15,9 @@ from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import ConicProgram, symmetric, triangle
 from pyomo_rsa.problem.lift import build_lift, conic_form
 from pyomo_rsa.problem.reduction import reduce_bqp
-from pyomo_rsa.solvers import conic_clarabel, conic_mosek
+from pyomo_rsa.solvers import conic_mosek
 from pyomo_rsa.solvers.conic import CONIC_SOLVERS, require_conic, solve_conic
+from pyomo_rsa.solvers.interrupts import run_clarabel
 from tests.relaxations import temporal
 
 MATRIX = np.array([[2.0, 1, 0], [1, 3, -2], [0, -2, 7]])
@@ -87,7 +88,7 @@ def test_ctrl_c_stops_clarabel():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            conic_clarabel._run(Interrupted(), UNLIMITED)
+            run_clarabel(Interrupted(), UNLIMITED)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
