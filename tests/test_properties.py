@@ -93,3 +93,15 @@ def test_the_same_seed_gives_the_same_answer(method):
 
     for seed in range(3):
         assert answer(judge(seed).run(method, **OPTIONS)) == answer(verdict(seed, method))
+
+
+@pytest.mark.parametrize("method", ["auto", "sample"])
+@pytest.mark.parametrize("seed", [1628, 1728, 1780])
+def test_an_extreme_on_the_edge_solves_in_the_users_units(seed, method):
+    assert verdict(seed, method).faults == []
+
+
+def test_a_cost_that_cancels_to_rounding_error_is_zero():
+    found = verdict(548, "auto")
+    assert found.faults == []
+    assert found.closed == 2

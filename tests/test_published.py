@@ -73,7 +73,7 @@ def test_network_is_closed(kind, gamma):
     assert result.always_feasible is False
 
 
-@pytest.mark.parametrize(("kind", "gamma"), [("POLY", 0.01), ("SOC", 0.03)])
+@pytest.mark.parametrize(("kind", "gamma"), [("POLY", 0.01), ("SOC", 0.01)])
 def test_network_relaxation(kind, gamma):
     (low, best), (high, worst) = NETWORK[kind, gamma]
     model = network.build(kind, gamma)
