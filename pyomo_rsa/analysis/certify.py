@@ -14,7 +14,8 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.evaluate import Evaluator, Point
+from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.solvable import polish
 
 _RESIDUAL = 1e-8  # a tenth of what LP solvers accept by default
 
@@ -45,17 +46,22 @@ def with_drivers(problem: Problem, case: Case, clock: Clock) -> Case:
 
 
 def step_inside(frame: Frame, case: str, bracket: Bracket, anchor: Vector, clock: Clock) -> None:
-    """Move a scenario on the edge of solvability towards `anchor`, until it solves unscaled."""
+    """Move a scenario on the edge of solvability, towards `anchor` if need be, until it solves.
+
+    A violation that the scaled LP tolerates can be large in the user's units.
+    """
     assert bracket.point is not None
     point, scaling, lp = frame.orient(case, bracket.point), frame.scaling, frame.unscaled
+    edge = polish(frame.lp, point, clock)
     x, y = point.x * scaling.columns, point.y * scaling.rows * scaling.objective
-    if max(_residual(lp, x, point.u), _residual(lp.mirror(), y, point.u)) <= _RESIDUAL:
+    residual = max(_residual(lp, x, edge), _residual(lp.mirror(), y, edge))
+    if edge is point.u and residual <= _RESIDUAL:
         return
     for share in (0.0, 1e-10, 1e-8, 1e-6):
-        u = point.u + share * (anchor - point.u)
+        u = edge + share * (anchor - edge)
         if Evaluator(lp, clock, upright=True).solve(u).solved:
-            inside: Point = Evaluator(frame.lp, clock).solve(u) if share else point
-            if share and inside.solved:
+            inside = Evaluator(frame.lp, clock).solve(u)
+            if inside.solved:
                 bracket.point = None
                 bracket.attain(frame.orient(case, inside))
             return

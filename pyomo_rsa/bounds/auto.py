@@ -85,11 +85,9 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
             yield rules.widen()
         if stuck or number >= (0 if faces.started else 2):
-            step = next(outside, None)
-            if step is not None:
-                yield step
-            elif stuck and (rules.finished or bracket.bound < math.inf):
-                return
+            yield from outside
+        if stuck and (rules.finished or bracket.bound < math.inf):
+            return
 
 
 def _outside_solvers(work: Work) -> Iterator[Plan[object]]:

@@ -43,7 +43,7 @@ class Faces:
         self.work, self.region = work, work.region
         self.pending: list[Face] = []
         self.open: dict[Face, Marginals] = {}
-        self.seen: set[Face] = set()
+        self.done: list[Face] = []
         self.retired = -math.inf
         self.started = self.failed = False
 
@@ -64,7 +64,7 @@ class Faces:
                 yield from self._begin(face)
             if face in self.open:
                 allowance = min(max(self.open[face].spent, 0.2), 5.0)
-                spent += allowance if self.open[face].spent else 0.02
+                spent += allowance if self.open[face].spent else 0.05
                 yield from self.open[face].grow(allowance)
                 yield from self._review(face)
             if not (self.pending or self.failed):
@@ -98,6 +98,7 @@ class Faces:
                 return
         bracket.base = whole.floor
         if bracket.closed or marginals.finished:
+            self.done.append(face)
             self.retired = max(self.retired, bracket.bound)
             self.failed |= bracket.bound == math.inf
         else:
@@ -105,9 +106,11 @@ class Faces:
 
     def _split(self, face: Face, infeasible: Vector) -> Plan[None]:
         ray = yield from self._cut(_relax(self.work.lp, face), infeasible)
+        # Letting more go only lowers the value, so a face within another one adds nothing.
+        others = [*self.done, *self.pending, *self.open]
         children = [face | {blocker} for blocker in ray.blockers] if ray else []
-        self.pending += [child for child in children if child not in self.seen]
-        self.seen.update(children)
+        self.failed |= face in children
+        self.pending += [new for new in children if not any(old <= new for old in others)]
 
     def _cut(self, lp: ParametricLP, infeasible: Vector) -> Plan[Ray | None]:
         found = yield from run(self.work, _find_ray, lp, self.region, infeasible)
@@ -128,7 +131,7 @@ def _relax(lp: ParametricLP, face: Face) -> ParametricLP:
 def _is_void(work: Work, hint: Vector) -> bool:
     """Search the face. True if no scenario has duals on it."""
     start(work, (hint,))
-    restart(work, 0.02, 3)
+    restart(work, 0.01, 2)
     if work.bracket.point is None and not work.clock.expired:
         work.climber.solvable.nearest(np.zeros(work.region.size))
         statuses = (work.climber.solvable.status, work.climber.evaluator.solve(hint).status)

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pyomo_rsa.problem.arrays import Mask, Sparse, Vector, sparse
+
+# A sum this much smaller than its terms is rounding, which scaling would blow up into data.
+_CANCELLED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,20 @@ class ParametricLP:
         """The same LP in new parameters z, where u = offset + basis @ z."""
         return replace(
             self,
-            b=self.b + self.B @ offset,
-            B=sparse(self.B @ basis),
-            c=self.c + self.C @ offset,
-            C=sparse(self.C @ basis),
+            b=_shifted(self.b, self.B, offset),
+            B=_product(self.B, basis),
+            c=_shifted(self.c, self.C, offset),
+            C=_product(self.C, basis),
             d0=self.d0 + float(self.d @ offset),
             d=basis.T @ self.d,
         )
+
+
+def _shifted(base: Vector, matrix: Sparse, offset: Vector) -> Vector:
+    total = base + matrix @ offset
+    return np.where(np.abs(total) > _CANCELLED * (abs(matrix) @ np.abs(offset)), total, 0.0)
+
+
+def _product(matrix: Sparse, basis: Sparse) -> Sparse:
+    total = matrix @ basis
+    return sparse(total.multiply(abs(total) > _CANCELLED * (abs(matrix) @ abs(basis))))

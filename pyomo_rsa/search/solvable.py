@@ -1,14 +1,28 @@
 """The scenarios in which the LP has an optimum. They form a convex set."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Vector, beside, diagonal, sparse, stack, widen, zeros
+from pyomo_rsa.problem.arrays import (
+    Vector,
+    beside,
+    diagonal,
+    selection,
+    sparse,
+    stack,
+    widen,
+    zeros,
+)
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.program import Cone, Program, Status
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.evaluate import Point
 from pyomo_rsa.solvers.convex import Convex
+
+_ZOOM = 1e5
 
 
 class Solvable:
@@ -67,6 +81,30 @@ class Solvable:
         answer = self._solver.minimise(cost)
         self.status = answer.status
         return None if answer.x is None else answer.x[:k].copy()
+
+
+def polish(lp: ParametricLP, point: Point, clock: Clock = UNLIMITED) -> Vector:
+    """The point's scenario, moved back if it is solvable only within the solver's tolerance.
+
+    This is one step of iterative refinement: the residuals are magnified until simplex sees them.
+    """
+    sides = []
+    for side, x in ((lp, point.x), (lp.mirror(), point.y)):
+        signs = selection(np.flatnonzero(side.nonneg), len(x))
+        A, equal = stack(side.A, signs), np.r_[side.equal, np.zeros(signs.shape[0], bool)]
+        short = _ZOOM * (np.r_[side.b + side.B @ point.u, np.zeros(signs.shape[0])] - A @ x)
+        if side.B.nnz:
+            B = stack(side.B, zeros(signs.shape[0], len(point.u)))
+            free = np.zeros(len(x), bool)
+            sides.append(
+                replace(side, A=A, b=np.maximum(short, -1e3), B=B, equal=equal, nonneg=free)
+            )
+    if all(np.r_[side.b, -side.b[side.equal]].max(initial=0.0) <= 1e-9 for side in sides):
+        return point.u
+    room = np.full(len(point.u), _ZOOM * 1e-8)
+    near = Region(-room, room, zeros(0, len(room)), np.zeros(0), np.zeros(0))
+    step = Solvable(sides, near, clock).nearest(np.zeros(len(room)))
+    return point.u if step is None else point.u + step / _ZOOM
 
 
 def moving_sides(lp: ParametricLP) -> list[ParametricLP]:
