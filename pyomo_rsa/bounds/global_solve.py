@@ -13,6 +13,7 @@ from pyomo_rsa.errors import RSAError, SolverUnavailableError
 from pyomo_rsa.problem.bqp import bqp_point
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.work import Work
 from pyomo_rsa.solvers import gurobi, scip
 from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Outcome, Request
@@ -127,7 +128,7 @@ class _Runs:
         floor, room, target, start = -math.inf, math.inf, -math.inf, None
         if (best := bracket.point) is not None and not self.plain:
             floor, room = safe_floor(bracket), _HEADROOM * max(bracket.size, 1.0)
-            target = bracket.target - _allowance(bracket.target)
+            target = bracket.target - _allowance(bracket.target, bracket)
             start = sheet.point(bqp_point(work.region, best.u, best.x, best.y))
         ceiling = math.inf if start is None else floor + room
         gap = 0.8 * bracket.gap
@@ -138,7 +139,7 @@ class _Runs:
         outcome = _SOLVERS[name].solve(program, request, clock)
 
         capped = start is not None and outcome.bound > floor + room / 2
-        bound = math.inf if capped else outcome.bound + _allowance(outcome.bound)
+        bound = math.inf if capped else outcome.bound + _allowance(outcome.bound, bracket)
         work.prove(bound, f"global ({name})")
         if outcome.status == "interrupted":
             for point in outcome.points[:1]:
@@ -151,6 +152,9 @@ class _Runs:
         return outcome
 
 
-def _allowance(bound: float) -> float:
-    """For a solver's tolerances, which are absolute in a program whose numbers are near 1."""
-    return 5 * FEASIBILITY * max(abs(bound), 1.0)
+def _allowance(bound: float, bracket: Bracket) -> float:
+    """For a solver's tolerances, which are absolute in a program whose numbers are near 1.
+
+    On a ball, errors of twenty times the tolerance occur. A tenth of the gap costs nothing.
+    """
+    return max(FEASIBILITY * (5 + 50 * abs(bound)), 0.1 * bracket.gap * bracket.size)

@@ -3,8 +3,6 @@
 import ctypes
 import logging
 import math
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +11,7 @@ import numpy as np
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import SolverUnavailableError
+from pyomo_rsa.solvers.interrupts import noting_interrupts
 from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, Request
 
 logger = logging.getLogger(__name__)
@@ -32,7 +31,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def check(problem: Nonconvex | None = None) -> None:
+def check() -> None:
     """Raise SolverUnavailableError unless SCIP is there. It takes problems of any size."""
     try:
         import pyscipopt  # noqa: F401
@@ -112,28 +111,18 @@ def _errors_unprinted() -> Iterator[None]:
 def _optimise(model: Any, z: list[Any]) -> Outcome:
     from pyscipopt import SCIP_EVENTTYPE as EVENT
 
-    # A KeyboardInterrupt raised inside a callback would be lost, so the signal only leaves a mark.
-    marks: list[int] = []
-
     def stop_if_marked(*_: Any) -> None:
         if marks:
             model.interruptSolve()
 
     events = [EVENT.PRESOLVEROUND, EVENT.NODEFOCUSED, EVENT.LPEVENT]
     model.attachEventHandlerCallback(stop_if_marked, events)
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, lambda number, _: marks.append(number))
-    try:
-        with _errors_unprinted():
+    with noting_interrupts() as marks, _errors_unprinted():
+        try:
             model.optimizeNogil()
-        status = model.getStatus()
-    except Exception as error:  # PySCIPOpt raises nothing more specific
-        status = str(error)
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            status = model.getStatus()
+        except Exception as error:  # PySCIPOpt raises nothing more specific
+            status = str(error)
     stopped = status in ("timelimit", "totalnodelimit", "userinterrupt")
     sound = stopped or status in ("optimal", "gaplimit", "duallimit")
     bound, points = math.inf, []

@@ -24,7 +24,7 @@ from pyomo_rsa.transforms.changes import additions, narrowed
 from pyomo_rsa.transforms.records import BQPRecord, End, SDPRecord, find_block
 from pyomo_rsa.transforms.sdp_block import triangle_weights
 
-_TOLERANCE = 1e-6  # what Gurobi and SCIP work to by default
+_ALLOWANCE = 5e-6  # five times the tolerance that Gurobi and SCIP work to by default
 _SOUND = ("convergenceCriteriaSatisfied", "maxTimeLimit", "iterationLimit", "objectiveLimit")
 
 
@@ -106,7 +106,7 @@ def _proven_bound(results: Any, end: End) -> float:
         bound = results.problem.upper_bound if end.sign > 0 else results.problem.lower_bound
     if ending not in _SOUND or not isinstance(bound, Real) or not abs(float(bound)) < 1e19:
         return math.inf
-    return end.sign * float(bound) + _TOLERANCE * max(abs(float(bound)), 1.0)
+    return end.sign * float(bound) + _ALLOWANCE * max(abs(float(bound)), 1.0)
 
 
 def _matrix(model: Any, block: Any, record: SDPRecord) -> Vector:

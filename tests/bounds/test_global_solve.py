@@ -55,7 +55,7 @@ def test_published_ends_close_in_silence(solver, model, case, expected, capfd):
 
 @both_solvers
 @pytest.mark.filterwarnings("ignore::pyomo_rsa.RSAWarning")
-@pytest.mark.parametrize("seed", [4, 22, 42, 62, 117])
+@pytest.mark.parametrize("seed", [4, 22, 42, 62, 117, 959])
 def test_unbounded_duals_and_bad_units(solver, seed):
     spec = generate(seed)
     work, unit = job(build(spec))
