@@ -34,9 +34,10 @@ _MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
 _STRIDE = 20  # ADMM steps between bounds
 _PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
 _MOST_STEPS = 30_000
-# Clarabel's dynamic regularisation spoils the multipliers of a lift with no interior.
-_OPTIONS = {
-    "clarabel": {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
+_OPTIONS: dict[str, dict[str, float]] = {
+    # Dynamic regularisation spoils the multipliers of a lift with no interior.
+    "clarabel": {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7},
+    "scs": {"max_iters": _MOST_STEPS},
 }
 _AXES = 2  # of the solution, along which scenarios are tried
 
@@ -99,7 +100,9 @@ def bound_by_sdp(
         half = dual_half(whole)
         for name in [solver] if solver else _default_solvers(size):
             start = None
-            for reduction in [half, whole] if half.bqp.size < whole.bqp.size else [whole]:
+            # SCS would spend all its steps on an unbounded half, which has no certificate.
+            staged = half.bqp.size < whole.bqp.size and name != "scs"
+            for reduction in [half, whole] if staged else [whole]:
                 if work.bracket.closed or work.clock.expired:
                     return
                 lift = build_lift(
