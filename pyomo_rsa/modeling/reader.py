@@ -44,7 +44,7 @@ def read(model: Any) -> Problem:
     _warn_of_unreached(entries, program.lp, ties)
     warn_of_derived(model, entries, [block.within for block in blocks])
     return Problem(
-        lp=program.lp,
+        lp=program.lp.denoised(program.nominal),
         region=shape.region,
         offset=shape.offset,
         basis=shape.basis,

@@ -46,6 +46,16 @@ class ParametricLP:
             d=-self.d,
         )
 
+    def denoised(self, nominal: Vector) -> "ParametricLP":
+        """The LP without what is left of a sum like 0.1 + 0.2 - 0.3, which should be zero."""
+
+        def clean(values: Vector, matrix: Sparse) -> Vector:
+            beside = min(4e-16 * np.abs(values).max(initial=0.0), 1e-11)
+            noise = np.maximum(1e-15 * (abs(matrix) @ np.abs(nominal)), beside)
+            return np.where(np.abs(values) > noise, values, 0.0)
+
+        return replace(self, b=clean(self.b, self.B), c=clean(self.c, self.C))
+
     def substitute(self, offset: Vector, basis: Sparse) -> "ParametricLP":
         """The same LP in new parameters z, where u = offset + basis @ z."""
         return replace(

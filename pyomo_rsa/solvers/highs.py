@@ -42,6 +42,7 @@ class Simplex:
             primal_feasibility_tolerance=TOLERANCE,
             dual_feasibility_tolerance=TOLERANCE,
             small_matrix_value=1e-12,
+            simplex_dual_edge_weight_strategy=1,  # Devex: steepest edge is slow to set up afresh
         )
         highs.addVars(self.columns, program.lower, program.upper)
         highs.changeColsCost(self.columns, np.arange(self.columns), program.cost)
