@@ -31,6 +31,9 @@ def plan_end(feasibility: Feasibility, options: Options, hints: tuple[Vector, ..
     elif not work.bracket.closed:
         yield from feasibility.decide(1)
         yield from attempt(_by_one_method(work, options))
+    if options.method != "sample" and not work.bracket.exact:
+        # Within the gap there may be a more extreme scenario, and it is cheap to look.
+        yield from attempt(run(work, restart, 0.3, 40))
     yield from feasibility.decide()
 
 
@@ -41,5 +44,3 @@ def _by_one_method(work: Work, options: Options) -> Plan[None]:
     step = bound_by_sdp if options.method == "sdp" else bound_globally
     yield from run(work, restart, 0.1, 10)
     yield from run(work, step, options.solver)
-    if not work.bracket.closed:
-        yield from run(work, restart, 0.3, 100)

@@ -56,7 +56,7 @@ def bound_by_rule(work: Work, form: DualForm, radius: int) -> bool:
     if bound is None:
         return False
     if bound < np.inf:
-        work.bracket.feasible = True
+        work.bracket.feasible |= form.whole
         work.prove(bound, "affine rule")
     return not whole
 

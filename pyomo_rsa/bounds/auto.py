@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator
 
 from pyomo_rsa.bounds.affine import bound_by_rule
-from pyomo_rsa.bounds.faces import Faces
 from pyomo_rsa.bounds.global_solve import bound_globally
 from pyomo_rsa.bounds.marginals import Marginals
 from pyomo_rsa.bounds.parts import bound_by_parts, find_parts
@@ -61,30 +60,25 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         return
     marginals = Marginals(work)
     if marginals.few_vertices:
-        yield marginals.grow(0.1)
+        yield marginals.visit()
     elif bracket.threshold is None and (parts := find_parts(work)):
         yield from bound_by_parts(work, parts, _steps)
         return
     yield run(work, restart, 0.1, 10)
-    rules, faces = _Rules(work), Faces(work)
+    rules, outside = _Rules(marginals), _outside_solvers(work)
     if marginals.form.outer.size >= _WIDE:
         yield rules.widen()
-    outside = _outside_solvers(work)
     for number in itertools.islice(itertools.count(), rounds):
         budget = min(0.2 * 2**number, 5.0)
         if not marginals.finished:
             yield marginals.grow(budget)
-        if marginals.obstacle is not None and not faces.started:
-            yield faces.start(marginals.obstacle)
-        if not faces.finished:
-            yield faces.grow(budget)
-        stuck = marginals.finished and faces.finished
+        stuck = marginals.finished
         if stuck or number in (1, 3):
-            yield run(work, restart, budget / 2, 200)
+            yield run(work, restart, budget / 2, 50)
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
         if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
             yield rules.widen()
-        if stuck or number >= (0 if faces.started else 2):
+        if stuck or number >= (2 if marginals.form.whole else 0):
             yield from outside
         if stuck and (rules.finished or bracket.bound < math.inf):
             return
@@ -100,12 +94,14 @@ def _outside_solvers(work: Work) -> Iterator[Plan[object]]:
 class _Rules:
     """Affine rules of growing reach."""
 
-    def __init__(self, work: Work) -> None:
-        self.work, self.radius = work, 1
-        self.finished = work.forms.get().outer.size == 0
+    def __init__(self, marginals: Marginals) -> None:
+        self.marginals, self.radius, self.finished = marginals, 1, False
 
     def widen(self) -> Plan[None]:
-        if not self.finished:
+        work, form = self.marginals.work, self.marginals.form
+        # No rule is feasible until every infeasible scenario has been cut off.
+        blocked = work.bracket.infeasible is not None and self.marginals.tree is None
+        self.finished |= form.outer.size == 0 or (blocked and self.marginals.finished)
+        if not (self.finished or blocked):
             self.finished, radius, self.radius = True, self.radius, 2 * self.radius
-            form = self.work.forms.get()
-            self.finished = not (yield from run(self.work, bound_by_rule, form, radius))
+            self.finished = not (yield from run(work, bound_by_rule, form, radius))

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pyomo_rsa.bounds.enclosure import Enclosure
+from pyomo_rsa.bounds.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.nodes import Node, Workshop
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Mask, Vector, sparse, used_columns
@@ -14,7 +14,7 @@ from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.search.explore import restart, start
-from pyomo_rsa.search.work import Work, run_here
+from pyomo_rsa.search.work import Work
 
 _EFFORT = 3.0  # for the enclosure, and again for tightening
 
@@ -52,8 +52,7 @@ def derive_cuts(
     g = np.array(image(sparse(lp.B.T), *dual_bounds(lp)[:2])) + lp.d
     u = np.array([region.lower, region.upper])
     form = work.forms.get("nothing")
-    enclosure = Enclosure(form)
-    run_here(enclosure.extend(work, _EFFORT), clock)
+    enclosure = extend(work, Enclosure(form, cuts=False), _EFFORT)
     if enclosure.marginals is not None and form.outer.size:
         node = Node(u[:, form.outer_at], enclosure.marginals.copy())
         if floor is not None:
@@ -73,5 +72,5 @@ def _tightened(shop: Workshop, node: Node, floor: float) -> Node:
         if node.bound - floor > 0.9 * before or node.bound <= shop.work.bracket.target:
             break
         before = node.bound - floor
-        shop.tighten(node, floor, np.tile(shop.open_coordinates(node), (2, 1)), budget)
+        shop.tighten(node, floor, shop.open_ends(node), budget)
     return node

@@ -6,43 +6,53 @@ segment from v0 to an optimal v, and along any ray from v0 that shows infeasibil
 trial box around g(v0). If no point at or above `floor` lies on its walls, then no such segment
 or ray crosses them. So every optimal g is inside, and every scenario is feasible. The box is
 only a trial: nothing is concluded from it unless its walls are proven out of reach.
+
+Where a wall is reached along a ray, the proof starts again under that ray's cut, for minimal
+duals only. Making duals minimal is continuous and loses nothing, so it turns the segment into a
+path for which the same argument holds.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_rsa.bounds.envelope import Relaxed
 from pyomo_rsa.bounds.nodes import Node, Workshop
+from pyomo_rsa.bounds.rays import Ray, RayFinder, minimal, with_ray
+from pyomo_rsa.bounds.stretch import Stretches
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.dual import DualForm, untied
 from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.search.support import Support
-from pyomo_rsa.search.work import Plan, Work, run
+from pyomo_rsa.search.work import Work
 
-_SIZES = (20.0, 2e3, 2e5)  # of the trial boxes, in units of the value's first-order swing
+_SIZES = (4.0, 150.0, 1e4, 1e6)  # of the trial boxes, in units of the value's first-order swing
+_NEAR = 0.05  # a ray is followed if it gains this far outside the region
+_RAYS = 300
 
 
 @dataclass
 class Enclosure:
     """The state of the proof. It ends with `marginals` set, or as `failed`.
 
-    If it failed because a wall was reached, `beyond` is a point near the region at which the LP
-    is likely to be infeasible.
+    Without `cuts` it fails at a ray, so that what it proves holds for all optimal duals.
     """
 
     form: DualForm
+    cuts: bool = True
+    stretches: Stretches | None = None
+    rays: tuple[Ray, ...] = ()
     marginals: Vector | None = None
     failed: bool = False
-    beyond: Vector | None = None
     attempt: int = 0
     floor: float = 0.0
-    trial: Node | None = None
+    trial: Vector = field(default_factory=lambda: np.zeros(0))
+    hull: Vector = field(default_factory=lambda: np.zeros(0))  # of the nodes that are clear
     nodes: list[Node] = field(default_factory=list)
-    hull: Vector | None = None
 
     def __post_init__(self) -> None:
-        self.form = form = untied(self.form)
+        form = self.form
         self.known = np.array(image(form.G, form.inner.lower, form.inner.upper)) + form.d
         if np.isfinite(self.known).all():
             self.marginals = self.known
@@ -51,127 +61,144 @@ class Enclosure:
     def finished(self) -> bool:
         return self.failed or self.marginals is not None
 
-    def extend(self, work: Work, budget: float) -> Plan[None]:
-        if not self.finished:
-            vars(self).update(vars((yield from run(work, _extend, self, budget))))
-        work.bracket.feasible |= self.marginals is not None
-
-    def on_wall(self, node: Node) -> Mask:
-        assert self.trial is not None
-        return np.isinf(self.known) & (np.abs(node.g - self.trial.g) <= 1e-3 * np.abs(self.trial.g))
+    def walls(self, node: Node) -> Mask:
+        width = self.trial[1] - self.trial[0]
+        return np.isinf(self.known) & (np.abs(node.g - self.trial) <= 1e-3 * width)
 
 
-def _extend(work: Work, before: Enclosure, budget: float) -> Enclosure:
-    state = Enclosure(before.form)
-    vars(state).update(vars(before), nodes=[node.copy() for node in before.nodes])
-    while not (state.finished or work.clock.expired):
+def extend(work: Work, before: Enclosure, budget: float) -> Enclosure:
+    """The proof after about this much more effort."""
+    state = replace(before, nodes=[node.copy() for node in before.nodes])
+    while not (state.finished or work.clock.expired) and budget > 0:
         if not state.nodes:
-            _draw_box(work, state)
-        if state.failed or not _search(work, state, budget):
-            break
+            state = _draw_box(work, state)
+        if not state.failed:
+            search = _Search(work, state)
+            state = search.run(budget)
+            budget -= search.shop.effort + 0.01
     return state
 
 
-def _draw_box(work: Work, state: Enclosure) -> None:
+def _draw_box(work: Work, state: Enclosure) -> Enclosure:
     form, climber = state.form, work.climber
     centre = climber.attain(np.zeros(work.region.size)) or work.bracket.point
-    state.failed = True
-    if centre is None or state.attempt == len(_SIZES) or work.bracket.infeasible is not None:
-        return
+    if centre is None or state.attempt == len(_SIZES) or len(state.rays) > _RAYS:
+        return replace(state, failed=True)
     anchor = climber.evaluator.solve(np.where(form.fixed != 0, form.fixed, centre.u))
     work.bracket.attain(anchor)
     if not anchor.solved:
-        return
-    g = (work.lp.B.T @ anchor.y)[form.outer_at] + form.d
+        return replace(state, failed=True)
+    padding = np.zeros(len(form.inner.cost) - len(form.inner_at) - len(anchor.y))
+    v = minimal(np.r_[anchor.u[form.inner_at], padding, anchor.y], state.rays)
+    g = form.marginals(v)
     lowest = Support(form.outer, work.clock).argmax(-g)
     if lowest is None:
-        return
-    floor = anchor.value + float(g @ (lowest - anchor.u[form.outer_at]))
+        return replace(state, failed=True)
+    floor = form.value(lowest, v)
     swing = max(np.abs(g).max(), work.bracket.value - floor, 1e-4 * max(abs(floor), 1.0))
-    walls = _SIZES[state.attempt] * swing * np.array([[-1.0], [1.0]])
-    box = np.where(np.isinf(state.known), walls + g, state.known)
-    state.trial = Node(np.array([form.outer.lower, form.outer.upper]), box)
-    state.floor, state.nodes, state.hull = (
-        floor - 1e-3 * swing,
-        [state.trial.copy()],
-        np.array([g, g]),
+    walls = g + _SIZES[state.attempt] * swing * np.array([[-1.0], [1.0]])
+    box = np.where(np.isinf(state.known), walls, state.known)
+    root = Node(np.array([form.outer.lower, form.outer.upper]), box.copy())
+    return replace(
+        state, floor=floor - 1e-3 * swing, trial=box, hull=np.array([g, g]), nodes=[root]
     )
-    state.failed, state.attempt = False, state.attempt + 1
 
 
-def _search(work: Work, state: Enclosure, budget: float) -> bool:
-    """Work on the nodes that still touch a wall. False if the budget ran out first."""
-    assert state.trial is not None and state.hull is not None
-    shop = Workshop(work, state.form, state.trial)
-    shop.bound(state.nodes[-1], state.floor)
-    budget = max(budget, 6 * shop.effort)
-    while state.nodes:
-        if shop.effort > budget or work.clock.expired:
-            return False
-        node = state.nodes[-1]
-        children = _process(shop, state, node, budget)
-        if work.clock.expired:
-            return False
-        if children is None:
-            state.nodes = []
-            return True
-        state.nodes[-1:] = children
-    state.marginals = state.hull
-    return True
+class _Reached(Exception):
+    """A wall cannot be cleared: because of this ray, or else because the box is too small."""
+
+    def __init__(self, ray: Ray | None) -> None:
+        self.ray = ray
 
 
-def _process(shop: Workshop, state: Enclosure, node: Node, budget: float) -> list[Node] | None:
-    """What replaces the node; None if its wall cannot be cleared."""
-    assert state.hull is not None
-    relaxed = shop.bound(node, state.floor)
-    if relaxed is not None and node.bound >= state.floor and state.on_wall(node).any():
-        shop.improve(relaxed)
-        if shop.work.bracket.infeasible is not None:
-            return None
-        before = np.ptp(node.g, axis=0).sum()
-        shop.tighten(node, state.floor, state.on_wall(node), 1.5 * budget)
-        if state.on_wall(node).any() and np.ptp(node.g, axis=0).sum() > 0.7 * before:
-            shop.tighten(
-                node, state.floor, np.tile(shop.open_coordinates(node), (2, 1)), 1.5 * budget
-            )
-        shrinking = np.ptp(node.g, axis=0).sum() < 0.85 * before
-        if state.on_wall(node).any() and (shrinking or shop.effort > 1.5 * budget):
+class _Search:
+    """Clears the walls of one trial box, by tightening and, where that stalls, by branching."""
+
+    def __init__(self, work: Work, state: Enclosure) -> None:
+        self.work, self.state, self.form = work, state, untied(state.form)
+        root = Node(np.array([self.form.outer.lower, self.form.outer.upper]), state.trial)
+        self.shop = Workshop(work, self.form, root, state.rays)
+
+    @cached_property
+    def finder(self) -> RayFinder:
+        return RayFinder(self.form, self.work.clock)
+
+    def run(self, budget: float) -> Enclosure:
+        state, shop, clock = self.state, self.shop, self.work.clock
+        self._bound(state.nodes[-1])
+        budget = max(budget, 6 * shop.effort)  # the first solve is cold
+        try:
+            while state.nodes and shop.effort < budget and not clock.expired:
+                state.nodes[-1:] = self._process(state.nodes[-1], 1.5 * budget)
+        except _Reached as reached:
+            if clock.expired:
+                return state
+            if reached.ray is None:
+                return replace(state, nodes=[], attempt=state.attempt + 1)
+            form = with_ray(state.form, reached.ray, clock)
+            # Fixing an entry at its worst end is sound only if that end is feasible.
+            fixed = not form.whole and self.work.lp.B[:, form.fixed != 0].nnz > 0
+            rays = (*state.rays, reached.ray)
+            return replace(state, form=form, rays=rays, nodes=[], failed=fixed or not state.cuts)
+        return state if state.nodes else replace(state, marginals=state.hull)
+
+    def _bound(self, node: Node) -> Relaxed | None:
+        if self.state.stretches:
+            self.state.stretches.narrow(node.g, self.state.floor)
+        return self.shop.bound(node, self.state.floor)
+
+    def _process(self, node: Node, budget: float) -> list[Node]:
+        """What replaces the node: itself tightened, its halves, or nothing if it is clear."""
+        state, shop = self.state, self.shop
+        relaxed = self._bound(node)
+        if relaxed is not None and node.bound >= state.floor and state.walls(node).any():
+            self._look_for_infeasibility(relaxed)
+            before = np.ptp(node.g, axis=0).sum()
+            shop.tighten(node, state.floor, state.walls(node), budget)
+            if state.walls(node).any() and np.ptp(node.g, axis=0).sum() > 0.7 * before:
+                shop.tighten(node, state.floor, shop.open_ends(node), budget)
+            shrinking = np.ptp(node.g, axis=0).sum() < 0.85 * before
+            if state.walls(node).any() and (shrinking or shop.effort > budget):
+                return [node]
+            relaxed = self._bound(node)
+        if node.bound < state.floor:
+            return []
+        if not state.walls(node).any():
+            low, high = state.hull
+            state.hull = np.array([np.minimum(low, node.g[0]), np.maximum(high, node.g[1])])
+            return []
+        if relaxed is None:
+            raise _Reached(None)
+        return self._split_at_wall(node)
+
+    def _look_for_infeasibility(self, relaxed: Relaxed) -> None:
+        z = self.shop.support.argmax(relaxed.g)
+        if z is not None:
+            self.work.offer(self.form.scenario(z, relaxed.v))
+            if self.work.bracket.infeasible is not None and (ray := self.finder.find(z)):
+                raise _Reached(ray)
+
+    def _split_at_wall(self, node: Node) -> list[Node]:
+        shop, form = self.shop, self.form
+        side, index = np.argwhere(self.state.walls(node))[0]
+        shop.envelope.require(self.state.floor)
+        end, relaxed = shop.reach(node, index, side, shop.effort + 5.0)
+        before = node.g[side, index]
+        if np.isnan(end):
+            raise _Reached(None)
+        if np.isinf(end):
+            return []
+        if abs(end - before) > 2e-3 * np.ptp(self.state.trial[:, index]):
+            node.move("g", index, side, end)
             return [node]
-        relaxed = shop.bound(node, state.floor)
-    if node.bound < state.floor:
-        return []
-    if not state.on_wall(node).any():
-        state.hull = np.array(
-            [np.minimum(state.hull[0], node.g[0]), np.maximum(state.hull[1], node.g[1])]
+        z = None if relaxed is None else shop.support.argmax(relaxed.g)
+        if z is None or relaxed is None:
+            raise _Reached(None)
+        children = (
+            [] if form.value(z, relaxed.v) >= self.state.floor else shop.branch(node, relaxed)
         )
-        return []
-    return None if relaxed is None else _split_at_wall(shop, state, node)
-
-
-def _split_at_wall(shop: Workshop, state: Enclosure, node: Node) -> list[Node] | None:
-    side, index = np.argwhere(state.on_wall(node))[0]
-    shop.envelope.require(state.floor)
-    status, end = shop.envelope.reach(index, side)
-    if status != "optimal":
-        return None
-    relaxed = shop.envelope.solution()
-    if abs(end - node.g[side, index]) > 0.01 * abs(node.g[side, index]):
-        node.g[side, index] = (end + node.g[side, index]) / 2
-        return [node]
-    if _is_real(shop, state, relaxed):
-        return None
-    if children := shop.branch(node, relaxed):
-        return children
-    return [node] if shop.envelope.refine(1e-9) else None
-
-
-def _is_real(shop: Workshop, state: Enclosure, relaxed: Relaxed) -> bool:
-    """Whether these duals reach the floor without the relaxation's help."""
-    form, z = state.form, shop.support.argmax(relaxed.g)
-    if z is None:
-        return False
-    state.beyond = form.scenario(z + 1e-3 * relaxed.g / np.abs(relaxed.g).max())
-    if form.value(z, relaxed.v) < state.floor:
-        return False
-    shop.work.offer(form.scenario(z, relaxed.v))
-    return True
+        if children:
+            return children
+        self.work.offer(form.scenario(z, relaxed.v))
+        outward = relaxed.g / np.abs(relaxed.g).max()
+        raise _Reached(self.finder.find(z) or self.finder.find(z + _NEAR * outward, relaxed.v))

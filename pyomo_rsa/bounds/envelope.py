@@ -1,5 +1,7 @@
 """The LP that relaxes a dual form over intervals for z and for the marginal values g."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -169,15 +171,34 @@ class Envelope:
         self.lp.set_row_bounds(self._cutoff, np.array([-np.inf]), limit)
         self._home = self.lp.basis
 
-    def reach(self, index: int, side: int, of_z: bool = False) -> tuple[Status, float]:
-        """How low (side 0) or how high (side 1) one of g, or of z, can be."""
-        cost, sign = np.zeros(self._size), 1 - 2 * side
-        cost[(self._z if of_z else self._g)[index]] = sign
-        self.lp.set_cost(cost)
-        # The ends lie far from each other: the way out from the middle is the shorter one.
-        self.lp.basis = self._home
-        status = self.lp.solve(primal=True)
-        return status, sign * self.lp.bound if status == "optimal" else np.nan
+    def reach(self, name: str, index: int, side: int, *, again: bool = False) -> float:
+        """How low (side 0) or how high (side 1) one of "g" or "z" can be.
+
+        It is infinite, on the other side, if no point is left, and NaN if the solve failed.
+        `again` repeats the last question after a `hold`.
+        """
+        sign = 1 - 2 * side
+        if not again:
+            cost = np.zeros(self._size)
+            cost[(self._z if name == "z" else self._g)[index]] = sign
+            self.lp.set_cost(cost)
+            # The ends lie far from each other: the way out from the middle is the shorter one.
+            self.lp.basis = self._home
+        status = self.lp.solve(primal=not again)
+        if status == "optimal":
+            return sign * self.lp.bound
+        return sign * np.inf if status == "infeasible" else np.nan
+
+    @contextmanager
+    def hold(self, blocker: int, limit: float) -> Iterator[None]:
+        """Keep one of the inner program's columns, or after those one of its rows, at a limit."""
+        inner, row = self.form.inner, blocker - len(self.form.inner.cost)
+        at, value = np.array([blocker if row < 0 else row]), np.array([limit])
+        change = self.lp.set_bounds if row < 0 else self.lp.set_row_bounds
+        lower, upper = (inner.lower, inner.upper) if row < 0 else (inner.row_lower, inner.row_upper)
+        change(at, value, value)
+        yield
+        change(at, lower[at], upper[at])
 
     @property
     def marginals(self) -> Vector:

@@ -1,10 +1,12 @@
 """Bounding one high end through its marginal values: first enclose them, then tighten them."""
 
-from pyomo_rsa.bounds.enclosure import Enclosure
-from pyomo_rsa.bounds.stretch import bound_by_stretching
+import math
+
+from pyomo_rsa.bounds.enclosure import Enclosure, extend
+from pyomo_rsa.bounds.stretch import stretch
 from pyomo_rsa.bounds.tightening import Tree
 from pyomo_rsa.bounds.vertices import bound_by_vertices, count_vertices
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.search.work import Plan, Work, run
 
 _FEW = 128  # vertices that are visited sooner than anything else is set up
@@ -13,14 +15,20 @@ _MANY = 300  # coordinates from which it would take too long
 
 
 class Marginals:
-    """A resumable bound, for a region in which every scenario is feasible."""
+    """A bound that can be worked on a little at a time."""
 
     def __init__(self, work: Work) -> None:
-        self.work, self.form = work, work.forms.get()
-        self.vertices = count_vertices(self.form)
-        self.enclosure = Enclosure(self.form)
+        self.work = work
+        self._begin(work.forms.get())
+
+    def _begin(self, form: DualForm) -> None:
+        self.enclosure = Enclosure(form, failed=form.outer.size == 0)
         self.tree: Tree | None = None
-        self.spent = 0.0
+        self.vertices, self.spent = count_vertices(form), 0.0
+
+    @property
+    def form(self) -> DualForm:
+        return self.enclosure.form
 
     @property
     def few_vertices(self) -> bool:
@@ -28,38 +36,50 @@ class Marginals:
 
     @property
     def finished(self) -> bool:
-        if self.tree is not None:
-            return not self.tree.nodes
-        return self.enclosure.failed or self.work.bracket.infeasible is not None
+        if self._must_unfix:
+            return False
+        return self.enclosure.failed if self.tree is None else not self.tree.nodes
 
     @property
-    def obstacle(self) -> Vector | None:
-        """A scenario in or next to the region whose infeasibility is in the way."""
-        if self.tree is not None or not self.finished:
-            return None
-        found = self.work.bracket.infeasible
-        return self.enclosure.beyond if found is None else found
+    def _must_unfix(self) -> bool:
+        """Whether right-hand sides are fixed at worst ends that may be infeasible."""
+        forms, found = self.work.forms, self.work.bracket.infeasible is not None
+        fixed = self.form.outer.size < forms.get("costs").outer.size
+        return fixed and self.tree is None and (found or self.enclosure.failed)
+
+    def visit(self) -> Plan[None]:
+        """Visit the vertices, if that is no more work than has been spent on other means."""
+        each = 3e-4 + 1e-6 * sum(self.form.inner.A.shape)
+        if self.few_vertices or self.vertices * each <= self.spent:
+            self.vertices = math.inf
+            yield from bound_by_vertices(self.work, self.form)
 
     def grow(self, budget: float) -> Plan[None]:
         """Spend about this much effort."""
-        work, form = self.work, self.form
-        first, self.spent = self.spent == 0, self.spent + budget
-        if self.vertices <= _FEW or self.vertices * self._solve_effort <= self.spent - budget:
-            self.vertices = float("inf")
-            yield from bound_by_vertices(work, form)
-        if work.bracket.closed or self.finished or form.outer.size == 0:
-            self.enclosure.failed |= form.outer.size == 0
-            return
-        large = form.inner.A.nnz > _LARGE and form.outer.size <= _MANY
-        if first and large and not self.enclosure.finished:
-            self.enclosure.marginals = yield from run(work, bound_by_stretching, form)
-        if self.tree is None and not work.bracket.closed:
-            yield from self.enclosure.extend(work, budget)
-            if self.enclosure.marginals is not None:
-                self.tree = Tree(work, form, self.enclosure.marginals)
-        if self.tree is not None and not work.bracket.closed:
+        work, bracket = self.work, self.work.bracket
+        if self._must_unfix:
+            self._begin(work.forms.get("costs"))
+        if self.tree is None:
+            yield from self._enclose(budget)
+        self.spent += budget
+        if not bracket.closed and (self.tree or bracket.infeasible is None):
+            yield from self.visit()
+        if self.tree is not None and not bracket.closed:
             yield from self.tree.grow(budget)
 
-    @property
-    def _solve_effort(self) -> float:
-        return 3e-4 + 1e-6 * sum(self.form.inner.A.shape)
+    def _enclose(self, budget: float) -> Plan[None]:
+        work, form, enclosure = self.work, self.form, self.enclosure
+        large = form.inner.A.nnz > _LARGE and form.outer.size <= _MANY
+        if self.spent == 0 and large and not enclosure.finished:
+            enclosure.stretches = yield from run(work, stretch, form)
+        if not (enclosure.finished or work.bracket.closed):
+            self.enclosure = enclosure = yield from run(work, extend, enclosure, budget)
+        if enclosure.marginals is None:
+            return
+        work.bracket.feasible |= self.form.whole
+        marginals = enclosure.marginals.copy()
+        if enclosure.stretches:
+            enclosure.stretches.narrow(marginals, work.bracket.floor)
+        self.tree = Tree(work, self.form, enclosure.rays, marginals)
+        if not self.form.whole:
+            self.vertices = count_vertices(self.form)

@@ -1,10 +1,12 @@
 """One node of a search over intervals: bounding it, tightening it, and splitting it."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_rsa.bounds.envelope import Envelope, Relaxed
+from pyomo_rsa.bounds.rays import Ray
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.levels import Ladder, ladder
@@ -29,6 +31,13 @@ class Node:
     def copy(self) -> "Node":
         return replace(self, z=self.z.copy(), g=self.g.copy())
 
+    def move(self, name: str, index: int, side: int, end: float) -> None:
+        """Bring one end of an interval of "z" or "g" in to `end`."""
+        intervals = getattr(self, name)
+        low, high = intervals[:, index]
+        pad = _PAD * (abs(end) + high - low) + 1e-9
+        intervals[side, index] = np.clip(end + (2 * side - 1) * pad, low, high)
+
     @property
     def empty(self) -> bool:
         return bool(np.any(self.z[0] > self.z[1]) or np.any(self.g[0] > self.g[1]))
@@ -37,8 +46,9 @@ class Node:
 class Workshop:
     """The solvers and rules for the nodes of one form."""
 
-    def __init__(self, work: Work, form: DualForm, root: Node) -> None:
+    def __init__(self, work: Work, form: DualForm, root: Node, rays: tuple[Ray, ...] = ()) -> None:
         self.work, self.form, self.root = work, form, root
+        self.rays = [ray for ray in rays if len(ray.blockers)]
         k = form.outer.size
         point = work.bracket.point
         slopes = np.zeros(k) if point is None else (work.lp.B.T @ point.y)[form.outer_at] + form.d
@@ -98,8 +108,9 @@ class Workshop:
         if z is not None:
             self.work.offer(self.form.scenario(z, relaxed.v))
 
-    def open_coordinates(self, node: Node) -> Mask:
-        return (node.z[0] < node.z[1]) & (node.g[0] < node.g[1])
+    def open_ends(self, node: Node) -> Mask:
+        """The ends of g whose products are not yet exact."""
+        return np.tile((node.z[0] < node.z[1]) & (node.g[0] < node.g[1]), (2, 1))
 
     def tighten(self, node: Node, floor: float, wanted: Mask, budget: float) -> None:
         """Shrink the wanted ends of g to the points that can reach `floor`, widest first."""
@@ -107,28 +118,59 @@ class Workshop:
         envelope.require(floor)
         wanted = wanted.copy()
         for index in np.argsort(node.g[0] - node.g[1], kind="stable"):
-            ends = [(0, False), (1, False)]
-            if wanted[:, index].any() and not (self.on_ladder[index] or self.on_ball[index]):
-                ends += [(0, True), (1, True)]
-            for side, of_z in ends:
-                if not (of_z or wanted[side, index]):
+            settled = self.on_ladder[index] or self.on_ball[index] or not wanted[:, index].any()
+            for name, side in itertools.product("g" if settled else "gz", (0, 1)):
+                if name == "g" and not wanted[side, index]:
                     continue
                 if self.effort > budget or self.work.clock.expired:
                     return
-                status, end = envelope.reach(index, side, of_z)
-                if status == "infeasible":
+                if name == "g" and self.rays:
+                    end = self.reach(node, index, side, max(budget, self.effort + 1.0))[0]
+                else:
+                    end = envelope.reach(name, index, side)
+                if np.isinf(end):
                     return
-                if status == "optimal":
+                if not np.isnan(end):
+                    node.move(name, index, side, end)
+                if not (np.isnan(end) or self.rays):
                     # An end that this solution reaches cannot be moved, so it is not tried.
-                    slack = 0.02 * (node.g[1] - node.g[0])
-                    wanted &= np.abs(node.g - envelope.marginals) > slack
-                    _move(node.z if of_z else node.g, index, side, end)
+                    wanted &= np.abs(node.g - envelope.marginals) > 0.02 * np.ptp(node.g, axis=0)
             if not self.narrow(node):
                 return
 
+    def reach(
+        self, node: Node, index: int, side: int, budget: float, again: bool = False
+    ) -> tuple[float, Relaxed | None]:
+        """How far one of g can go with minimal duals, and the solution that goes furthest.
+
+        A solution that can still move back along a ray is replaced by one for each blocker.
+        """
+        sign, end = 2 * side - 1, self.envelope.reach("g", index, side, again=again)
+        if not np.isfinite(end):
+            return end, None
+        relaxed = self.envelope.solution()
+        near = 1e-3 * np.ptp(node.g[:, index])
+        stuck = sign * (node.g[side, index] - end) <= near
+        rooms = [ray.room(relaxed.v) for ray in self.rays]
+        gains = [sign * ray.slope[index] * room for ray, room in zip(self.rays, rooms, strict=True)]
+        if stuck and max(gains, default=0.0) <= near:
+            gains = rooms  # other rays may be holding the floor up
+        if max(gains, default=0.0) <= near or self.effort > budget:
+            return end, relaxed
+        ray, furthest = self.rays[int(np.argmax(gains))], (-sign * np.inf, None)
+        for blocker, limit in zip(ray.blockers, ray.limits, strict=True):
+            with self.envelope.hold(blocker, limit):
+                found = self.reach(node, index, side, budget, again=True)
+            if np.isnan(found[0]) or self.effort > budget:
+                return end, relaxed
+            if sign * (end - found[0]) <= near / 10:
+                return end, found[1]
+            furthest = max(furthest, found, key=lambda pair: sign * pair[0])
+        return furthest
+
     def branch(self, node: Node, relaxed: Relaxed) -> list[Node]:
         """Two nodes that cover this one; none if the relaxation has no error left to remove."""
-        errors = np.where(self.open_coordinates(node), relaxed.errors, 0.0)
+        errors = np.where(self.open_ends(node)[0], relaxed.errors, 0.0)
         index = int(np.argmax(errors))
         if errors[index] <= 1e-11 * self.work.bracket.size:
             return []
@@ -145,9 +187,3 @@ class Workshop:
         middle = (getattr(node, name)[:, index].mean() + getattr(relaxed, name)[index]) / 2
         getattr(below, name)[1, index] = getattr(above, name)[0, index] = middle
         return [below, above]
-
-
-def _move(intervals: Vector, index: int, side: int, end: float) -> None:
-    low, high = intervals[:, index]
-    pad = _PAD * (abs(end) + high - low) + 1e-9
-    intervals[side, index] = np.clip(end + (2 * side - 1) * pad, low, high)

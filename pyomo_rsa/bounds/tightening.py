@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from pyomo_rsa.bounds.nodes import Node, Workshop
+from pyomo_rsa.bounds.rays import Ray
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.search.work import Plan, Task, Work
@@ -17,8 +18,10 @@ _GAIN = 0.85  # a round that leaves more of a node's gap than this is followed b
 class Tree:
     """The open nodes of one search. `marginals` must hold at some scenario that is highest."""
 
-    def __init__(self, work: Work, form: DualForm, marginals: Vector) -> None:
-        self.work, self.form = work, form
+    def __init__(
+        self, work: Work, form: DualForm, rays: tuple[Ray, ...], marginals: Vector
+    ) -> None:
+        self.work, self.form, self.rays = work, form, rays
         self.root = Node(np.array([form.outer.lower, form.outer.upper]), marginals)
         self.nodes = [self.root.copy()]
         self.retired = -math.inf  # the highest bound on all that is no longer open
@@ -36,7 +39,7 @@ class Tree:
         tasks = []
         for nodes in shares:
             rest = max([self.retired, *(other[0].bound for other in shares if other is not nodes)])
-            arguments = (self.form, self.root, nodes, rest, self.split, budget / fan)
+            arguments = (self.form, self.rays, self.root, nodes, rest, self.split, budget / fan)
             tasks.append(Task(self.work, _explore, arguments))
         results = yield tasks
         self.nodes = [node for nodes, _, _ in results for node in nodes]
@@ -52,6 +55,7 @@ def _method(split: bool) -> str:
 def _explore(
     work: Work,
     form: DualForm,
+    rays: tuple[Ray, ...],
     root: Node,
     nodes: list[Node],
     rest: float,
@@ -59,7 +63,7 @@ def _explore(
     budget: float,
 ) -> tuple[list[Node], float, bool]:
     """Returns the nodes still open, the bound on those retired, and whether any was split."""
-    shop, bracket = Workshop(work, form, root), work.bracket
+    shop, bracket = Workshop(work, form, root, rays), work.bracket
     heap = [node.copy() for node in nodes]
     retired, first = -math.inf, True
     while heap and shop.effort < budget and not (work.clock.expired or bracket.closed):
@@ -89,8 +93,7 @@ def _process(shop: Workshop, node: Node, budget: float) -> list[Node]:
     if node.bound <= bracket.target:
         return []
     before = node.bound - bracket.floor
-    wanted = np.tile(shop.open_coordinates(node), (2, 1))
-    shop.tighten(node, bracket.floor, wanted, 1.5 * budget)
+    shop.tighten(node, bracket.floor, shop.open_ends(node), 1.5 * budget)
     relaxed = shop.bound(node, bracket.target)
     if relaxed is None or node.bound <= bracket.target:
         return []

@@ -32,7 +32,7 @@ def bound_by_vertices(work: Work, form: DualForm) -> Plan[None]:
     spans = [(start, start + _BATCH) for start in range(0, total, _BATCH)]
     bound = max((yield [Task(work, _visit, (form, *span)) for span in spans]))
     if math.isfinite(bound):
-        work.bracket.feasible = True
+        work.bracket.feasible |= form.whole
         work.prove(bound, "vertices" if form.outer.size else "convex")
 
 

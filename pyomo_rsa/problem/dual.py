@@ -44,6 +44,7 @@ class DualForm:
     outer_at: Indices
     inner_at: Indices
     fixed: Vector
+    whole: bool = True  # false once infeasible scenarios have been cut off
 
     @cached_property
     def ties(self) -> tuple[Indices, Indices]:

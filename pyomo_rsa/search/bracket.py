@@ -67,6 +67,13 @@ class Bracket:
             return self.value > self.threshold or self.bound <= self.threshold
         return self.bound - self.floor <= max(0.99 * self.gap, 3 * ROUNDING) * self.size
 
+    @property
+    def exact(self) -> bool:
+        """Whether no search could find a value that is worth the trouble."""
+        if self.threshold is not None:
+            return self.closed
+        return self.bound - self.floor <= 10 * ROUNDING * self.size
+
     def attain(self, point: Point) -> None:
         if point.status == "infeasible" and self.infeasible is None:
             self.infeasible = point.u

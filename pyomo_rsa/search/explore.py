@@ -27,7 +27,7 @@ def restart(work: Work, budget: float, patience: int) -> None:
     value, slopes = climber.climb(work.bracket.point.u)
     idle = 0
     while idle < patience and climber.effort < budget:
-        if work.clock.expired or work.bracket.closed:
+        if work.clock.expired or work.bracket.exact:
             return
         typical = np.abs(slopes).mean() or 1.0
         if rng.random() < 0.3:
@@ -37,7 +37,8 @@ def restart(work: Work, budget: float, patience: int) -> None:
             noise = 2 * rng.normal(size=size) * (np.abs(slopes) + typical)
             direction = np.where(kicked, noise, slopes)
         before = work.bracket.value
-        u = climber.support.argmax(direction)
+        edged = work.bracket.infeasible is not None and rng.random() < 0.7
+        u = climber.solvable.furthest(direction) if edged else climber.support.argmax(direction)
         if u is not None and (found := climber.climb(u))[0] > value:
             value, slopes = found
         idle = 0 if work.bracket.value > before + 1e-9 * work.bracket.size else idle + 1

@@ -75,18 +75,3 @@ def run(work: Work, step: Callable[..., T], *arguments: Any, share: float = 1.0)
     """The plan of one task."""
     results = yield [Task(work, step, arguments, share)]
     return results[0]
-
-
-def run_here(plan: Plan[T], clock: Clock = UNLIMITED) -> T:
-    """Carry out a plan by itself, in this process."""
-    results: Any = None
-    try:
-        while True:
-            tasks = plan.send(results)
-            results = []
-            for task, fork in [(task, task.work.fork()) for task in tasks]:
-                fork.clock = clock.share(task.share)
-                results.append(task.step(fork, *task.arguments))
-                task.work.bracket.merge(fork.bracket)
-    except StopIteration as stop:
-        return stop.value
