@@ -1,6 +1,5 @@
 """One timed run of the package or of a peer, in a process of its own."""
 
-import itertools
 import math
 import multiprocessing
 import resource
@@ -12,16 +11,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_rsa as rsa
 from benchmarks.workloads import ENDS, Instance
+from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.problem.scaling import equilibrate
-from pyomo_rsa.search.evaluate import Evaluator
-from pyomo_rsa.search.support import Support
 
 SOLVERS = {"gurobi": "gurobi_persistent", "scip": "scip_direct"}
 PEERS = (*SOLVERS, "sampling", "global")
@@ -47,6 +44,7 @@ class End:
 class Run:
     ends: dict[str, End] = field(default_factory=dict)
     seconds: float = 0.0
+    charged: float = 0.0  # the seconds, with each end that a peer left open as a time-out
     megabytes: float = 0.0
     sense: int = 1
     note: str = ""  # why there are no ends
@@ -74,16 +72,16 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
 
 
 def _plain_sampling(model: Any, seconds: float) -> Run:
-    """Warm-started solves at the centre and at random extreme points, with no local search."""
+    """Warm-started solves at random extreme points of the solvable scenarios, with no local search."""
     start, problem = time.perf_counter(), read(model)
-    evaluator, support = Evaluator(problem.over_region()), Support(problem.region)
-    rng, size = np.random.default_rng(0), problem.region.size
-    points = (support.argmax(rng.normal(size=size)) for _ in range(SAMPLES))
-    values = []
-    for u in itertools.chain([np.zeros(size)], points):
-        if u is not None and problem.region.excess(u) <= 1e-9:
-            point = evaluator.solve(u)
-            values += [point.value] if point.solved else []
+    frame = Frame(problem)
+    work, unit = frame.work("worst"), frame.scaling.objective
+    climber, size, values = work.climber, problem.region.size, []
+    for _ in range(SAMPLES):
+        direction = work.rng.normal(size=size)
+        u = climber.support.argmax(direction)
+        if u is not None and (point := climber.attain(u, direction)):
+            values.append(point.value * unit)
         if time.perf_counter() - start > seconds:
             break
     ends = {
@@ -108,6 +106,8 @@ def _plain_bqp(model: Any, name: str, gap: float, seconds: float) -> Run:
                 time_limit=seconds,
                 rel_gap=gap,
                 threads=1,
+                # Pyomo's capture of a long SCIP log can block for good.
+                solver_options={"display/verblevel": 0} if name == "scip" else {},
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=False,
             )
@@ -115,11 +115,13 @@ def _plain_bqp(model: Any, name: str, gap: float, seconds: float) -> Run:
             if "size-limited" not in str(error):
                 raise
             return Run(note="over the licence's size", admitted=False)
-        run.seconds += min(time.perf_counter() - start, seconds)
+        spent = min(time.perf_counter() - start, seconds)
         value, bound = results.incumbent_objective, results.objective_bound
         value = value if value is not None and abs(value) < 1e19 else math.nan
         bound = bound if bound is not None and abs(bound) < 1e19 else math.nan
         run.ends[end] = End(value, bound, results.termination_condition.name, attained=False)
+        run.seconds += spent
+        run.charged += spent if run.ends[end].gap <= 1.01 * gap else seconds
     return run
 
 

@@ -93,8 +93,13 @@ def _speedups(contests: list[Contest]) -> Iterator[Target]:
         both = [c for c in contests if peer in c.runs and c.runs[peer].ends]
         if both:
             ours, theirs = (sum(c.runs[name].seconds for c in both) for name in ("ours", peer))
-            figure = f"{ours:.1f} s against {theirs:.1f} s on {len(ENDS) * len(both)} ends"
-            yield f"a tenth of the time of {peer}", figure, ours <= theirs / 10
+            charged, closed = (
+                sum(c.runs[peer].charged for c in both),
+                sum(c.closed(peer) for c in both),
+            )
+            figure = f"{ours:.1f} s against {charged:.0f} s; it closed {closed} of "
+            figure += f"{len(ENDS) * len(both)} ends and ran for {theirs:.0f} s"
+            yield f"a tenth of the time of {peer}", figure, ours <= charged / 10
 
 
 def _listed(items: list[str], word: str) -> str:

@@ -90,13 +90,12 @@ def _analyze(
     started: float,
 ) -> Result:
     limit = math.inf if options.time_limit is None else options.time_limit
+    for case in options.cases:
+        check_method(problem, case, options)
+    before = time.time()
     frame = Frame(problem)
     works = {case: frame.work(case, gap=options.gap, seed=options.seed) for case in CASES}
-    for case in options.cases:
-        check_method(works[case], options)
-    before = time.time()
-    nominal = frame.nominal()
-    first = frame.first_point(nominal)
+    nominal, first = frame.nominal, frame.first_point()
     # Checking and explaining the answers takes a few more solves.
     clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
 

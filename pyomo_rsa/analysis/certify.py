@@ -78,7 +78,7 @@ def certified_case(
     """A checked case from an outside solver's rough points, and its bound in the user's units."""
     frame = Frame(problem)
     work = frame.work(case)
-    first = frame.first_point(frame.nominal())
+    first = frame.first_point()
     work.bracket.attain(frame.orient(case, first))
     for u in (*points, first.u):
         work.climber.attain(u)

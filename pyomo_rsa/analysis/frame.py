@@ -22,6 +22,12 @@ class Frame:
         self.problem = problem
         self.unscaled = problem.over_region()
         self.scaling = equilibrate(self.unscaled)
+        self.nominal = self._solve_nominal()
+        # The data can mislead, as when most right-hand sides are tiny tolerances.
+        better = self.scaling.recentred(self.nominal.x, self.nominal.y)
+        if better.objective != self.scaling.objective:
+            self.scaling = better
+            self.nominal = self._solve_nominal()
         self.lp = self.scaling.apply(self.unscaled)
 
     def side(self, case: str) -> int:
@@ -45,14 +51,13 @@ class Frame:
         values = self.problem.nominal + self.problem.change(u)
         return dict(zip(self.problem.entry_names, values.tolist(), strict=True))
 
-    def nominal(self) -> Point:
-        """The LP with no entry changed."""
+    def _solve_nominal(self) -> Point:
         changes = np.zeros(len(self.problem.nominal))
         return Evaluator(self.scaling.apply(self.problem.lp)).solve(changes)
 
-    def first_point(self, nominal: Point) -> Point:
+    def first_point(self) -> Point:
         """Some scenario with an optimum. There is no answer without one, so no clock applies."""
-        region = self.problem.region
+        region, nominal = self.problem.region, self.nominal
         centre = np.zeros(region.size)
         if nominal.solved and not self.problem.offset.any() and region.excess(centre) <= 0:
             return replace(nominal, u=centre)

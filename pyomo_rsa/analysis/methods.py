@@ -6,16 +6,17 @@ from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.bounds.global_solve import bound_globally, check_global
 from pyomo_rsa.bounds.sdp import bound_by_sdp, check_sdp
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.search.explore import restart, sample, start
 from pyomo_rsa.search.work import Plan, Work, run
 
 
-def check_method(work: Work, options: Options) -> None:
+def check_method(problem: Problem, case: str, options: Options) -> None:
     """Refuse at once if the method's solver is missing or the problem too large for it."""
-    if options.method == "sdp":
-        check_sdp(work.lp, work.region, options.solver)
-    elif options.method == "global":
-        check_global(work.lp, work.region, options.solver)
+    check = {"sdp": check_sdp, "global": check_global}.get(options.method)
+    if check:
+        lp = problem.over_region()
+        check(lp if case == "worst" else lp.mirror(), problem.region, options.solver)
 
 
 def plan_end(feasibility: Feasibility, options: Options, hints: tuple[Vector, ...]) -> Plan[None]:

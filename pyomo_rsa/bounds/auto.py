@@ -73,8 +73,8 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         if not marginals.finished:
             yield marginals.grow(budget)
         stuck = marginals.finished
-        if stuck or number in (1, 3):
-            yield run(work, restart, budget / 2, 50)
+        if stuck or number:
+            yield run(work, restart, budget / 4, 25 * (number + 1))
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
         if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
             yield rules.widen()

@@ -33,6 +33,17 @@ class Scaling:
             d=lp.d / self.objective,
         )
 
+    def recentred(self, x: Vector, y: Vector) -> "Scaling":
+        """The scaling that brings a scaled solution and its duals near 1, if they are far off."""
+        primal, dual = _typical(x), _typical(y)
+        return Scaling(self.rows / primal, self.columns * primal, self.objective * primal * dual)
+
+
+def _typical(values: Vector) -> float:
+    sizes = np.abs(values[np.abs(values) > 1e-9])
+    exponent = np.round(np.log2(np.quantile(sizes, 0.7))) if len(sizes) >= 5 else 0
+    return float(2.0**exponent) if exponent > 8 else 1.0
+
 
 def equilibrate(lp: ParametricLP) -> Scaling:
     """Bring the matrix, and then typical right-hand sides and costs, near 1, for u of size 1."""

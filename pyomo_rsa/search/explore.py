@@ -25,23 +25,29 @@ def restart(work: Work, budget: float, patience: int) -> None:
     if work.bracket.point is None or size == 0:
         return
     value, slopes = climber.climb(work.bracket.point.u)
-    idle = 0
+    idle, budget = 0, max(budget, min(4 * climber.effort, 10 * budget))  # the first climb is cold
     while idle < patience and climber.effort < budget:
         if work.clock.expired or work.bracket.exact:
             return
-        typical = np.abs(slopes).mean() or 1.0
-        if rng.random() < 0.3:
-            direction = rng.normal(size=size) * (np.abs(slopes) + typical)
-        else:
-            kicked = rng.random(size) < max(rng.choice([0.05, 0.15, 0.4]), 1.5 / size)
-            noise = 2 * rng.normal(size=size) * (np.abs(slopes) + typical)
-            direction = np.where(kicked, noise, slopes)
+        direction = _kick(slopes, rng)
         before = work.bracket.value
         edged = work.bracket.infeasible is not None and rng.random() < 0.7
         u = climber.solvable.furthest(direction) if edged else climber.support.argmax(direction)
         if u is not None and (found := climber.climb(u))[0] > value:
             value, slopes = found
         idle = 0 if work.bracket.value > before + 1e-9 * work.bracket.size else idle + 1
+
+
+def _kick(slopes: Vector, rng: np.random.Generator) -> Vector:
+    """A direction near the slopes, or far from them. Each kind is the best on some LPs."""
+    noise, kind = rng.normal(size=len(slopes)), rng.random()
+    scale = np.abs(slopes) + (np.abs(slopes).mean() or 1.0)
+    if kind < 0.3:
+        return noise * scale
+    if kind < 0.5:
+        return slopes * np.exp(noise)
+    kicked = rng.random(len(slopes)) < max(0.15 if kind < 0.85 else 0.4, 1.5 / len(slopes))
+    return np.where(kicked, 2 * noise * scale, slopes)
 
 
 def sample(work: Work, samples: int) -> Plan[None]:

@@ -29,7 +29,7 @@ def job(model, case="worst"):
     """A job that knows one ordinary scenario, and the user's units for its numbers."""
     frame = Frame(read(model))
     work = frame.work(case, Clock.after(60))
-    work.bracket.attain(frame.orient(case, frame.first_point(frame.nominal())))
+    work.bracket.attain(frame.orient(case, frame.first_point()))
     return work, frame.factor(case)
 
 
