@@ -72,7 +72,7 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
 
 
 def _plain_sampling(model: Any, seconds: float) -> Run:
-    """Warm-started solves at random extreme points of the solvable scenarios, with no local search."""
+    """Warm solves at random extreme points of the solvable scenarios, with no local search."""
     start, problem = time.perf_counter(), read(model)
     frame = Frame(problem)
     work, unit = frame.work("worst"), frame.scaling.objective

@@ -5,10 +5,11 @@ import time
 from dataclasses import dataclass
 
 
-@dataclass(unsafe_hash=True)
+@dataclass(eq=False)
 class Clock:
     # Wall time, so that it means the same in a worker process.
     deadline: float = math.inf
+    parent: "Clock | None" = None
 
     @classmethod
     def after(cls, seconds: float | None) -> "Clock":
@@ -16,18 +17,19 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return max(self.deadline - time.time(), 0.0)
+        own = max(self.deadline - time.time(), 0.0)
+        return own if self.parent is None else min(own, self.parent.remaining)
 
     @property
     def expired(self) -> bool:
-        return time.time() >= self.deadline
+        return self.remaining == 0
 
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after this fraction of the remaining time."""
-        return Clock(min(self.deadline, time.time() + fraction * self.remaining))
+        return Clock(time.time() + fraction * self.remaining, self)
 
     def stop(self) -> None:
-        """Run out now, so that a thread which holds this clock winds up."""
+        """Run out now, with all shares of this clock in this process."""
         self.deadline = min(self.deadline, time.time())
 
 

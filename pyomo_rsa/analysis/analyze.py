@@ -25,6 +25,7 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.report.progress import Progress, Show, display
 from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.solvers.interrupts import noting_interrupts
 
 logger = logging.getLogger(__name__)
 
@@ -106,12 +107,13 @@ def _analyze(
         jobs[case] = Job(
             plan_end(check, options, hints) if case in options.cases else check.decide()
         )
-    interrupted = False
     with display(progress) as show:
         for case in options.cases:
             works[case].bracket.listener = partial(_report, show, case, frame.factor(case))
         try:
-            drive(list(jobs.values()), clock, options.executor)
+            with noting_interrupts(then=clock.stop) as marks:
+                drive(list(jobs.values()), clock, options.executor)
+            interrupted = bool(marks)
         except KeyboardInterrupt:
             interrupted = True
 
@@ -126,8 +128,8 @@ def _analyze(
         bracket.listener = None
         if not (primal.verdict and dual.verdict):
             step_inside(frame, case, bracket, anchor, overtime)
-        status = "gap" if job.finished and not job.cut_short else "time_limit"
-        status = "interrupted" if interrupted and not job.finished else status
+        stopped = "interrupted" if interrupted else "time_limit"
+        status = "gap" if job.finished and not job.cut_short else stopped
         ends[case] = to_case(frame, case, bracket, options.gap, status, job.seconds)
         logger.info("%s: %r", case, ends[case])
     with contextlib.suppress(KeyboardInterrupt):

@@ -157,7 +157,8 @@ class Workshop:
             gains = rooms  # other rays may be holding the floor up
         if max(gains, default=0.0) <= near or self.effort > budget:
             return end, relaxed
-        ray, furthest = self.rays[int(np.argmax(gains))], (-sign * np.inf, None)
+        ray = self.rays[int(np.argmax(gains))]
+        furthest: tuple[float, Relaxed | None] = (-sign * np.inf, None)
         for blocker, limit in zip(ray.blockers, ray.limits, strict=True):
             with self.envelope.hold(blocker, limit):
                 found = self.reach(node, index, side, budget, again=True)
@@ -178,7 +179,7 @@ class Workshop:
         if self.on_ladder[index]:
             rungs = next(rungs for rungs in self.ladders if index in rungs.at)
             place = int(np.flatnonzero(rungs.at == index)[0])
-            cut = rungs.split(place, *node.z[:, index], relaxed.z[index])
+            cut = rungs.split(place, node.z[:, index], relaxed.z[index])
             below.z[1, index], above.z[0, index] = cut
             return [below, above]
         z_share = np.ptp(node.z[:, index]) / np.ptp(self.root.z[:, index])

@@ -56,11 +56,11 @@ class Ladder:
         z[:, self.at] = self.centre + self.widths * np.array([low, high])
         g[:, self.at] = gain / self.widths
 
-    def split(self, place: int, low: float, high: float, value: float) -> tuple[float, float]:
+    def split(self, place: int, interval: Vector, value: float) -> tuple[float, float]:
         """The neighbouring levels of coordinate `at[place]` between which to cut at `value`."""
         values = self.centre[place] + self.widths[place] * self.levels
         slack = _NEAR * self.widths[place]
-        values = values[(values >= low - slack) & (values <= high + slack)]
+        values = values[(values >= interval[0] - slack) & (values <= interval[1] + slack)]
         above = int(np.clip(np.searchsorted(values, value), 1, len(values) - 1))
         return float(values[above - 1]), float(values[above])
 

@@ -35,7 +35,8 @@ class Simplex:
         self._cost = program.cost.copy()
         self._solution: Any = None
         self._x: Vector | None = None
-        self._highs = highs = highspy.Highs()
+        highs: Any = highspy.Highs()  # its type stubs lag behind it
+        self._highs = highs
         self._set(
             output_flag=False,
             presolve="on" if self._large else "off",

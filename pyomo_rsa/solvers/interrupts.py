@@ -1,28 +1,43 @@
-"""Ctrl-C inside a solver, which would swallow a KeyboardInterrupt raised in its callback."""
+"""Ctrl-C, whose KeyboardInterrupt is lost if it is raised in a callback or a destructor."""
 
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from pyomo_rsa.clock import Clock
 
 
+class _Handler:
+    def __init__(self, then: Callable[[], None] | None) -> None:
+        self.marks: list[int] = []
+        self.then = then
+
+    def __call__(self, number: int, _: object) -> None:
+        self.marks.append(number)
+        if self.then:
+            self.then()
+            raise KeyboardInterrupt
+
+
 @contextmanager
-def noting_interrupts() -> Iterator[list[int]]:
-    """Within this, Ctrl-C only adds to the list. The caller stops its solver and then raises."""
-    marks: list[int] = []
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield marks
+def noting_interrupts(then: Callable[[], None] | None = None) -> Iterator[list[int]]:
+    """Within this, Ctrl-C adds to the list. The caller stops its solver and then raises.
+
+    With `then`, Ctrl-C calls that and raises at once. A handler of the user's is left alone.
+    """
+    handler, before = _Handler(then), signal.getsignal(signal.SIGINT)
+    ours = before is signal.default_int_handler or isinstance(before, _Handler)
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield handler.marks
         return
-    signal.signal(signal.SIGINT, lambda number, _: marks.append(number))
+    signal.signal(signal.SIGINT, handler)
     try:
-        yield marks
+        yield handler.marks
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, before)
 
 
 def run_clarabel(solver: Any, clock: Clock) -> Any:
