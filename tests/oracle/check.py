@@ -49,8 +49,7 @@ class Swallowed(logging.Handler):
         self.verdict = verdict
 
     def emit(self, record):
-        if record.exc_info:
-            self.verdict.faults.append(("crash", self.format(record)))
+        self.verdict.faults.append(("crash", self.format(record)))
 
 
 class Judge:

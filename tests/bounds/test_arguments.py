@@ -1,0 +1,178 @@
+"""Each argument behind method="auto" by itself, where no other can hide its faults."""
+
+import functools
+import math
+import warnings
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import linprog
+
+import pyomo_rsa as rsa
+from examples import dispatch, temporal_network
+from pyomo_rsa.bounds.affine import bound_by_rule
+from pyomo_rsa.bounds.cuts import derive_cuts
+from pyomo_rsa.bounds.marginals import Marginals
+from pyomo_rsa.bounds.stretch import stretch
+from pyomo_rsa.bounds.vertices import bound_by_vertices
+from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.search.work import Work
+from tests.bounds.support import begin, carry_out, planning_data, planning_model, worst_vertex
+from tests.oracle.build import build
+from tests.oracle.generate import generate
+from tests.oracle.truth import Truth
+
+CASES = [(0, None), (1, None), (2, 2), (3, 3), (4, 1.5)]
+
+
+@functools.cache
+def case(seed, gamma):
+    data = planning_data(seed, 6, 10)
+    return planning_model(*data, gamma), worst_vertex(*data, gamma)
+
+
+def tighten(work, rounds=8):
+    marginals = Marginals(work)
+    for _ in range(rounds):
+        marginals.vertices = math.inf
+        if not (marginals.finished or work.bracket.closed):
+            carry_out(marginals.grow(0.1))
+    return marginals
+
+
+@pytest.fixture
+def claims(monkeypatch):
+    """Every bound that is claimed, also those that a contradiction would drop."""
+    made, prove = [], Bracket.prove
+
+    def record(bracket, bound, method):
+        made.append(bound)
+        return prove(bracket, bound, method)
+
+    monkeypatch.setattr(Bracket, "prove", record)
+    monkeypatch.setattr("pyomo_rsa.bounds.marginals.count_vertices", lambda form: math.inf)
+    return made
+
+
+@pytest.mark.parametrize(("seed", "gamma"), CASES)
+def test_vertices_are_exact(seed, gamma):
+    model, worst = case(seed, gamma)
+    work, factor = begin(model)
+    carry_out(bound_by_vertices(work, work.forms.get()))
+    assert [factor * work.bracket.value, factor * work.bracket.bound] == pytest.approx([worst] * 2)
+
+
+@pytest.mark.parametrize(("seed", "gamma"), CASES)
+def test_tightening_closes_the_gap(seed, gamma, claims):
+    model, worst = case(seed, gamma)
+    work, factor = begin(model)
+    tighten(work, rounds=30)
+    assert work.bracket.closed and work.bracket.feasible
+    assert factor * work.bracket.value == pytest.approx(worst, rel=1e-4)
+    assert factor * min(claims) >= worst * (1 - 1e-7)
+
+
+@pytest.mark.parametrize(("seed", "gamma"), CASES)
+def test_bounds_hold_when_the_search_finds_nothing(seed, gamma, claims, monkeypatch):
+    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    model, worst = case(seed, gamma)
+    work, factor = begin(model)
+    tighten(work, rounds=3)
+    bound_by_rule(work, work.forms.get(), radius=4)
+    stretch(work, work.forms.get())
+    assert factor * work.bracket.value < worst
+    assert {"affine rule", "stretching"} < {method for _, method in work.bracket.bounds}
+    assert factor * min(claims) >= worst * (1 - 1e-7)
+
+
+def lowest_claims(seed, claims):
+    """For each end of an oracle model: the truth, and the lowest claim, both as high ends."""
+    spec = generate(seed)
+    truth = Truth(spec)
+    for end in ("best", "worst") if truth.best else ():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rsa.RSAWarning)
+            work, factor = begin(build(spec), end)
+        claims.clear()
+        form = tighten(work, rounds=2).form
+        if form.outer.size:
+            bound_by_rule(work, form, radius=4)
+            stretch(work, form)
+        attained = getattr(truth, end)
+        value, noise = np.array([attained.value, attained.noise]) * spec.units.objective / factor
+        slack = 1e-6 * max(abs(value), 1 / abs(factor)) + abs(noise)
+        yield value - slack, min(claims, default=math.inf)
+
+
+def test_bounds_hold_on_every_kind_of_set(claims, monkeypatch):
+    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    pairs = [pair for seed in range(16) for pair in lowest_claims(seed, claims)]
+    assert sum(math.isfinite(claim) for _, claim in pairs) > 10
+    assert [pair for pair in pairs if pair[1] < pair[0]] == []
+
+
+def depots(count):
+    """Each market has a cheap source of 6 and a dear one of 4, and may ask for up to 12."""
+    m = pyo.ConcreteModel()
+    m.at = pyo.RangeSet(count)
+    m.cheap, m.dear = pyo.Var(m.at, bounds=(0, 6)), pyo.Var(m.at, bounds=(0, 4))
+    m.cost = pyo.Objective(expr=sum(m.cheap[i] + (1 + i) * m.dear[i] for i in m.at))
+    m.meet = pyo.Constraint(m.at, rule=lambda m, i: m.cheap[i] + m.dear[i] == 8)
+    return m
+
+
+def test_many_ways_to_be_infeasible():
+    # Each market can take 2 more, which is half its width, so a budget of 3 fills the 6 dearest.
+    m = depots(12)
+    m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Budget(3, absolute=4))
+    result = rsa.analyze(m, cases=["worst"])
+    assert result.always_feasible is False
+    assert result.worst.status == "optimal"
+    assert result.worst.value == pytest.approx(result.nominal + 2 * sum(range(8, 14)))
+
+
+def test_a_set_that_touches_the_edge_is_always_feasible():
+    m = depots(12)
+    m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Budget(3, absolute=2))
+    result = rsa.analyze(m, cases=["worst"])
+    assert (result.always_feasible, result.worst.status) == (True, "optimal")
+    assert result.worst.value == pytest.approx(result.nominal + 2 * (11 + 12 + 13))
+
+
+def test_independent_parts_add_up():
+    parts = [planning_data(seed, 3, 5) for seed in range(10)]
+    m = pyo.ConcreteModel()
+    for number, data in enumerate(parts):
+        m.add_component(f"part{number}", part := planning_model(*data))
+        part.cost.deactivate()
+    m.cost = pyo.Objective(
+        expr=sum(part.cost.expr for part in m.component_objects(pyo.Block, descend_into=False))
+    )
+    worst = rsa.analyze(m, cases=["worst"]).worst
+    assert (worst.status, worst.method) == ("optimal", "parts")
+    assert worst.value == pytest.approx(sum(worst_vertex(*data) for data in parts))
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_an_affine_rule_gives_the_published_bound_on_the_temporal_network(norm):
+    # Xu and Burer (2018) show that symmetric rules give s. Split rules are exact in the 1-norm.
+    work, factor = begin(temporal_network.build(6, norm))
+    bound_by_rule(work, work.forms.get(), radius=16)
+    assert factor * work.bracket.bound == pytest.approx(3.5 if norm == 1 else 6, rel=1e-6)
+
+
+def test_a_local_rule_bounds_the_dispatch():
+    result = rsa.analyze(dispatch.build(120), cases=["worst"], gap=0.01)
+    assert (result.worst.status, result.worst.method) == ("optimal", "affine rule")
+    assert result.always_feasible is True
+
+
+def test_cuts_hold_for_the_duals_of_any_scenario():
+    A, b, c, widths = data = planning_data(5, 6, 10)
+    work, factor = begin(planning_model(*data))
+    cuts = derive_cuts(work.lp, work.region)
+    assert np.isfinite([cuts.marginal_lower, cuts.marginal_upper]).all()
+    for z in np.random.default_rng(0).choice([-1, 0, 1], (40, 6)):
+        g = widths * linprog(c, A_eq=A, b_eq=b + widths * z).eqlin.marginals / factor
+        assert np.all((cuts.marginal_lower <= g + 1e-9) & (g <= cuts.marginal_upper + 1e-9))
