@@ -139,29 +139,31 @@ class Workshop:
                 return
 
     def reach(
-        self, node: Node, index: int, side: int, budget: float, again: bool = False
+        self, node: Node, index: int, side: int, budget: float, held: tuple[int, ...] = ()
     ) -> tuple[float, Relaxed | None]:
         """How far one of g can go with minimal duals, and the solution that goes furthest.
 
         A solution that can still move back along a ray is replaced by one for each blocker.
+        The rays in `held` are blocked already, whatever room rounding leaves them.
         """
-        sign, end = 2 * side - 1, self.envelope.reach("g", index, side, again=again)
+        sign, end = 2 * side - 1, self.envelope.reach("g", index, side, again=bool(held))
         if not np.isfinite(end):
             return end, None
         relaxed = self.envelope.solution()
         near = 1e-3 * np.ptp(node.g[:, index])
         stuck = sign * (node.g[side, index] - end) <= near
-        rooms = [ray.room(relaxed.v) for ray in self.rays]
+        rooms = [0.0 if i in held else ray.room(relaxed.v) for i, ray in enumerate(self.rays)]
         gains = [sign * ray.slope[index] * room for ray, room in zip(self.rays, rooms, strict=True)]
         if stuck and max(gains, default=0.0) <= near:
             gains = rooms  # other rays may be holding the floor up
         if max(gains, default=0.0) <= near or self.effort > budget:
             return end, relaxed
-        ray = self.rays[int(np.argmax(gains))]
+        chosen = int(np.argmax(gains))
+        ray = self.rays[chosen]
         furthest: tuple[float, Relaxed | None] = (-sign * np.inf, None)
         for blocker, limit in zip(ray.blockers, ray.limits, strict=True):
             with self.envelope.hold(blocker, limit):
-                found = self.reach(node, index, side, budget, again=True)
+                found = self.reach(node, index, side, budget, (*held, chosen))
             if np.isnan(found[0]) or self.effort > budget:
                 return end, relaxed
             if sign * (end - found[0]) <= near / 10:
