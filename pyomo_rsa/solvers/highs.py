@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 TOLERANCE = 1e-9
 _DUAL, _PRIMAL = 1, 4
 _LARGE = 20_000  # nonzeros from which presolve pays, and a solve can keep Ctrl-C waiting
+_DENSE = 20  # nonzeros per row and column from which presolve takes far longer than it saves
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -30,7 +31,8 @@ class Simplex:
         self.effort = 0.0
         self.patience: int | None = None  # if set, the pivots after which a solve just fails
         self.rows, self.columns = program.A.shape
-        self._large = program.A.nnz > _LARGE
+        self._sparse = program.A.nnz < _DENSE * (self.rows + self.columns)
+        self._presolve = self._sparse and program.A.nnz > _LARGE
         self._nonzeros = program.A.nnz
         self._cost = program.cost.copy()
         self._solution: Any = None
@@ -39,7 +41,7 @@ class Simplex:
         self._highs = highs
         self._set(
             output_flag=False,
-            presolve="on" if self._large else "off",
+            presolve="on" if self._presolve else "off",
             primal_feasibility_tolerance=TOLERANCE,
             dual_feasibility_tolerance=TOLERANCE,
             small_matrix_value=1e-12,
@@ -50,7 +52,7 @@ class Simplex:
         if self.columns == 0:
             highs.addVar(0.0, 0.0)  # HiGHS does not judge the rows of a model with no column
         self._pass_rows(program.A, program.row_lower, program.row_upper)
-        if self._large:
+        if program.A.nnz > _LARGE:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.
             highs.cbSimplexInterrupt.subscribe(_pass)
 
@@ -77,14 +79,14 @@ class Simplex:
         """Solve; `primal` suits a change of costs alone."""
         self._set(simplex_strategy=_PRIMAL if primal else _DUAL)
         status = self._run()
-        if self._large:
-            self._large = False
+        if self._presolve:
+            self._presolve = False
             self._set(presolve="off")
             if status != "optimal":  # presolve confuses the two ways of having no optimum
                 status = self._run()
         remedies: list[dict[str, Any]] = [
             {"simplex_strategy": _DUAL},
-            {"simplex_strategy": _DUAL, "presolve": "on"},
+            {"simplex_strategy": _DUAL, "presolve": "on" if self._sparse else "off"},
             {"simplex_strategy": _PRIMAL, "simplex_scale_strategy": 0},
             {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
         ]
