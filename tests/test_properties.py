@@ -105,3 +105,7 @@ def test_a_cost_that_cancels_to_rounding_error_is_zero():
     found = verdict(548, "auto")
     assert found.faults == []
     assert found.closed == 2
+
+
+def test_a_tiny_reduced_cost_along_a_huge_range_is_not_ignored():
+    assert verdict(1354, "global").faults == []

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
+from pyomo_rsa.analysis.certify import sharpen, step_inside, to_case, with_drivers
 from pyomo_rsa.analysis.driver import Job, drive
 from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.analysis.geometry import essential
@@ -128,6 +128,7 @@ def _analyze(
         bracket.listener = None
         if not (primal.verdict and dual.verdict):
             step_inside(frame, case, bracket, anchor, overtime)
+        sharpen(frame, case, bracket, overtime)
         stopped = "interrupted" if interrupted else "time_limit"
         status = "gap" if job.finished and not job.cut_short else stopped
         ends[case] = to_case(frame, case, bracket, options.gap, status, job.seconds)

@@ -13,11 +13,13 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.scaling import Scaling
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.solvable import polish
 
 _RESIDUAL = 1e-8  # a tenth of what LP solvers accept by default
+_ZOOM = 2.0**20
 
 
 def to_case(
@@ -67,6 +69,23 @@ def step_inside(frame: Frame, case: str, bracket: Bracket, anchor: Vector, clock
             return
 
 
+def sharpen(frame: Frame, case: str, bracket: Bracket, clock: Clock) -> None:
+    """Solve again, magnified, if a residual times a huge bound or cost could move the value."""
+    assert bracket.point is not None
+    point, lp = frame.orient(case, bracket.point), frame.lp
+    sides = ((lp, point.x), (lp.mirror(), point.y))
+    doubts = [_residual(side, x, point.u) * np.abs(side.c).max(initial=0.0) for side, x in sides]
+    if max(doubts) <= _RESIDUAL * bracket.size:
+        return
+    primal, dual = (_ZOOM, 1.0) if doubts[0] > doubts[1] else (1.0, _ZOOM)
+    zoom = Scaling(np.full(len(lp.b), primal), np.full(len(lp.c), 1 / primal), 1 / _ZOOM)
+    close = Evaluator(zoom.apply(lp), clock).solve(point.u)
+    if close.solved:
+        close = replace(close, value=close.value / _ZOOM, x=close.x / primal, y=close.y / dual)
+        bracket.point = None
+        bracket.attain(frame.orient(case, close))
+
+
 def certified_case(
     problem: Problem,
     case: str,
@@ -86,6 +105,7 @@ def certified_case(
     if math.isfinite(bound):
         work.prove(bound / frame.factor(case), method)
     step_inside(frame, case, work.bracket, first.u, UNLIMITED)
+    sharpen(frame, case, work.bracket, UNLIMITED)
     result = to_case(frame, case, work.bracket, work.bracket.gap, "gap", seconds)
     return with_drivers(problem, result, UNLIMITED)
 

@@ -1,8 +1,8 @@
 """A bound from a rule that sets x as an affine function of the scenario.
 
 A rule that is feasible over the whole region costs at least the optimum in every scenario, so
-its highest cost is a bound. Each coordinate may move only the variables near its own rows, which
-keeps the program sparse. Outside a ball, its rise and its fall have rules of their own.
+its highest cost is a bound. Each coordinate may move only some of the variables, which keeps
+the program sparse. Outside a ball, its rise and its fall have rules of their own.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from pyomo_rsa.bounds.responses import nearby, nonzeros, observed, varying
 from pyomo_rsa.problem.arrays import (
     Indices,
     Sparse,
@@ -30,6 +31,9 @@ from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.work import Work
 from pyomo_rsa.solvers.convex import solve_closely
 
+# The nonzeros of a rule and the work of its factorisation, for about a second and about ten.
+_LOCAL, _LEARNED = (30_000, 5e6), (60_000, 5e8)
+
 
 @dataclass(frozen=True)
 class _Moves:
@@ -46,19 +50,43 @@ class _Moves:
 
 def bound_by_rule(work: Work, form: DualForm, radius: int) -> bool:
     """Try rules that reach this many rows away. False if no wider rule is worth trying."""
-    assert work.bracket.point is not None
-    lp, moves = fold(form, work.bracket.point.u), _moves(form.outer)
-    limit = 30_000 + 6 * lp.A.nnz  # nonzeros, so that memory grows with the LP's own
-    reach, whole = _reach(lp, moves, radius, limit)
-    if reach is None:
-        return False
-    bound = solve_closely(_program(lp, form.outer, moves, reach, limit), work.clock)
-    if bound is None:
-        return False
-    if bound < np.inf:
-        work.bracket.feasible |= form.whole
-        work.prove(bound, "affine rule")
-    return not whole
+    rule = _Rule(work, form, _LOCAL)
+    reach, whole = nearby(rule.lp, radius, rule.room)
+    return reach is not None and rule.solve(reach) and not whole
+
+
+def bound_by_learned_rule(work: Work, form: DualForm, everything: bool) -> None:
+    """Try a rule over what each coordinate was seen to move, or over `everything` that moved."""
+    rule = _Rule(work, form, _LEARNED)
+    lp, best = rule.lp, rule.best[form.outer_at]
+    # The rule has to hold over the simpler, larger region that its moves span.
+    region = simplified(form.outer)[0].cut(form.outer.A, form.outer.row_lower, form.outer.row_upper)
+    if everything:
+        reach = varying(work, lp, region, best, rule.room)
+    else:
+        reach = observed(work, lp, region, best)
+    if reach is not None and nonzeros(lp, np.diff(reach.indptr)) <= rule.room:
+        rule.solve(reach)
+
+
+class _Rule:
+    def __init__(self, work: Work, form: DualForm, cap: tuple[int, float]) -> None:
+        assert work.bracket.point is not None
+        self.work, self.form, self.best = work, form, work.bracket.point.u
+        self.lp, self.moves = fold(form, self.best), _moves(form.outer)
+        self.fill = cap[1]
+        self.limit = cap[0] + 6 * self.lp.A.nnz  # so that memory grows with the LP's own
+        self.room = self.limit * form.outer.size / max(len(self.moves.piece), 1)
+
+    def solve(self, reach: Sparse) -> bool:
+        """False if the program is too dense to try."""
+        work, form, moves = self.work, self.form, self.moves
+        program = _program(self.lp, form.outer, moves, reach[:, moves.coordinate], self.limit)
+        bound = solve_closely(program, work.clock, self.fill)
+        if bound is not None and bound < np.inf:
+            work.bracket.feasible |= form.whole
+            work.prove(bound, "affine rule")
+        return bound is not None
 
 
 def _moves(outer: Region) -> _Moves:
@@ -74,23 +102,6 @@ def _moves(outer: Region) -> _Moves:
     at, step, number, in_ball, prices = table[:, table[1] != 0]
     matrix = sparse(selection(at.astype(int), outer.size).T @ diagonal(step))
     return _Moves(centre, matrix, at.astype(int), number.astype(int), in_ball > 0, prices)
-
-
-def _reach(lp: ParametricLP, moves: _Moves, radius: int, limit: int) -> tuple[Sparse | None, bool]:
-    """Which variables each move may change, if within the limit, and whether that is all."""
-    links = sparse(lp.A != 0)
-    lengths = np.bincount(links.indices, minlength=len(lp.c)) + 1.0
-    rows, reach = abs(lp.B) @ abs(moves.matrix), None
-    for _ in range(radius):
-        if np.diff(links.indptr) @ np.diff(sparse(rows).indptr) > 20 * limit:
-            return None, False
-        before, reach = reach, sparse(links.T @ rows != 0)
-        if lengths @ np.diff(reach.indptr) > limit:
-            return None, False
-        if before is not None and before.nnz == reach.nnz:
-            return reach, True
-        rows = links @ reach
-    return reach, False
 
 
 def _program(lp: ParametricLP, outer: Region, moves: _Moves, reach: Sparse, limit: int) -> Program:

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 
-from pyomo_rsa.bounds.affine import bound_by_rule
+from pyomo_rsa.bounds.affine import bound_by_learned_rule, bound_by_rule
 from pyomo_rsa.bounds.global_solve import bound_globally
 from pyomo_rsa.bounds.marginals import Marginals
 from pyomo_rsa.bounds.parts import bound_by_parts, find_parts
@@ -72,12 +72,16 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         budget = min(0.2 * 2**number, 5.0)
         if not marginals.finished:
             yield marginals.grow(budget)
+            yield marginals.choose()
         stuck = marginals.finished
         if stuck or number:
             yield run(work, restart, budget / 4, 25 * (number + 1))
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
         if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
             yield rules.widen()
+        lost = bracket.bound - bracket.floor > 0.2 * bracket.size and number >= 1
+        if bracket.threshold is None and (stuck or lost or number >= 3):
+            yield rules.learn()
         if stuck or number >= (2 if marginals.form.whole else 0):
             yield from outside
         if stuck and (rules.finished or bracket.bound < math.inf):
@@ -96,6 +100,7 @@ class _Rules:
 
     def __init__(self, marginals: Marginals) -> None:
         self.marginals, self.radius, self.finished = marginals, 1, False
+        self.learned: list[tuple[bool, int]] = []  # each rule tried, and the cuts it knew
 
     def widen(self) -> Plan[None]:
         work, form = self.marginals.work, self.marginals.form
@@ -105,3 +110,16 @@ class _Rules:
         if not (self.finished or blocked):
             self.finished, radius, self.radius = True, self.radius, 2 * self.radius
             self.finished = not (yield from run(work, bound_by_rule, form, radius))
+
+    def learn(self) -> Plan[None]:
+        """Try the next rule whose shape comes from solved scenarios. Each takes seconds."""
+        work, form = self.marginals.work, self.marginals.form
+        cuts = len(self.marginals.enclosure.rays)
+        blocked = work.bracket.infeasible is not None and cuts == 0
+        for everything in (True,) if cuts else (False, True):
+            tried = [before for kind, before in self.learned if kind == everything]
+            fresh = not tried or (work.bracket.bound == math.inf and cuts >= 2 * max(*tried, 0.5))
+            if fresh and form.outer.size and not blocked:
+                self.learned.append((everything, cuts))
+                yield from run(work, bound_by_learned_rule, form, everything, share=0.6)
+                return

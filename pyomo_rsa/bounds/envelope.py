@@ -15,12 +15,11 @@ from pyomo_rsa.problem.arrays import (
     diagonal,
     selection,
     sparse,
-    stack,
     widen,
 )
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.pieces import split
-from pyomo_rsa.problem.program import Cone, Program, Status
+from pyomo_rsa.problem.program import Cone, Program, Rows, Status
 from pyomo_rsa.solvers.tangents import Tangents
 
 
@@ -63,7 +62,7 @@ class Envelope:
         in_z, in_v = form.ties
         self._cost = np.r_[inner.cost, np.zeros(size - len(inner.cost))]
         self._cost[self._w] = -1.0
-        self._rows = rows = _Rows()
+        self._rows = rows = Rows()
         rows.add(widen(inner.A, size), inner.row_lower, inner.row_upper)
         rows.add(widen(outer.A, size, starts[1]), outer.row_lower, outer.row_upper)
         rows.add(z[in_z] - selection(in_v, size), 0.0, 0.0)
@@ -230,21 +229,3 @@ class Envelope:
         pair = selection([ball.s, ball.s + 1], self.lp.columns)
         row = sparse(np.array([[-1 / (2 * root), 1.0]])) @ pair
         self.lp.add_rows(row, np.array([-np.inf]), np.array([root / 2]))
-
-
-class _Rows:
-    """Blocks of rows, which learn their positions as they are added."""
-
-    def __init__(self) -> None:
-        self._blocks: list[tuple[Sparse, Vector, Vector]] = []
-
-    def add(
-        self, matrix: Sparse, lower: Vector | float = -np.inf, upper: Vector | float = np.inf
-    ) -> Indices:
-        count, start = matrix.shape[0], sum(len(block[1]) for block in self._blocks)
-        self._blocks.append((matrix, np.zeros(count) + lower, np.zeros(count) + upper))
-        return start + np.arange(count)
-
-    def build(self) -> tuple[Sparse, Vector, Vector]:
-        matrices, lows, highs = zip(*self._blocks, strict=True)
-        return stack(*matrices), np.concatenate(lows), np.concatenate(highs)

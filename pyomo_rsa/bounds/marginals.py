@@ -2,6 +2,7 @@
 
 import math
 
+from pyomo_rsa.bounds.choices import bound_by_choices, ladders
 from pyomo_rsa.bounds.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.stretch import stretch
 from pyomo_rsa.bounds.tightening import Tree
@@ -12,6 +13,7 @@ from pyomo_rsa.search.work import Plan, Work, run
 _FEW = 128  # vertices that are visited sooner than anything else is set up
 _LARGE = 3000  # nonzeros from which stretching is worth a try
 _MANY = 300  # coordinates from which it would take too long
+_ROOT = 300  # a MILP's first node takes as long as this many others
 
 
 class Marginals:
@@ -25,6 +27,7 @@ class Marginals:
         self.enclosure = Enclosure(form, failed=form.outer.size == 0)
         self.tree: Tree | None = None
         self.vertices, self.spent = count_vertices(form), 0.0
+        self.branchings = 0  # allowed to the last MILP
 
     @property
     def form(self) -> DualForm:
@@ -66,6 +69,19 @@ class Marginals:
             yield from self.visit()
         if self.tree is not None and not bracket.closed:
             yield from self.tree.grow(budget)
+
+    def choose(self) -> Plan[None]:
+        """Once tightening has stalled, give a MILP solver about the effort spent so far."""
+        tree, bracket = self.tree, self.work.bracket
+        if not (tree and tree.split and tree.nodes and ladders(self.form)) or bracket.threshold:
+            return
+        A = self.form.inner.A
+        each = 1e-6 * (sum(A.shape) + A.nnz / 10 + 10 * self.form.outer.size)
+        nodes = int(self.spent / each)
+        if nodes >= max(_ROOT, 4 * self.branchings):
+            self.branchings = nodes
+            arguments = (self.form, tree.hull, max(tree.retired, bracket.floor), nodes)
+            yield from run(self.work, bound_by_choices, *arguments, share=0.5)
 
     def _enclose(self, budget: float) -> Plan[None]:
         work, form, enclosure = self.work, self.form, self.enclosure

@@ -31,6 +31,15 @@ class Tree:
     def bound(self) -> float:
         return max([self.retired, *(node.bound for node in self.nodes)])
 
+    @property
+    def hull(self) -> Node:
+        """One node that covers all the open ones."""
+
+        def cover(intervals: list[Vector]) -> Vector:
+            return np.array([np.min(intervals, axis=0)[0], np.max(intervals, axis=0)[1]])
+
+        return Node(cover([node.z for node in self.nodes]), cover([node.g for node in self.nodes]))
+
     def grow(self, budget: float) -> Plan[None]:
         """Spend about this much effort on the highest nodes."""
         self.nodes.sort()

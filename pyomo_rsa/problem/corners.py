@@ -12,6 +12,7 @@ from pyomo_rsa.problem.pieces import Piece
 from pyomo_rsa.problem.region import Region
 
 _SYSTEMS = 30_000  # the most choices of facets to try on a general polytope
+_ENTRIES = 2_000_000  # the most coordinates to keep in a list of points
 
 
 def count(piece: Piece) -> float:
@@ -52,18 +53,42 @@ def vertices(piece: Piece) -> Iterator[Vector]:
 
 
 def _is_simplex(piece: Piece) -> bool:
-    region = piece.region
-    if region.norms or region.A.shape[0] != 1 or region.A.data.min() <= 0:
+    return piece.region.A.shape[0] == 1 and _starts_as_simplex(piece.region)
+
+
+def _starts_as_simplex(region: Region) -> bool:
+    """Whether the bounds and the first row make a simplex."""
+    if region.norms or region.A.shape[0] == 0:
         return False
-    total = region.row_upper[0]
-    spans = np.all(region.lower == 0) and np.allclose(region.upper * region.A.data, total, 1e-12, 0)
-    return bool(spans and region.row_lower[0] == total)
+    weights, total = region.A[[0]].toarray()[0], region.row_upper[0]
+    spans = np.all(region.lower == 0) and np.allclose(region.upper * weights, total, 1e-12, 0)
+    return bool(spans and weights.min() > 0 and region.row_lower[0] == total)
 
 
 def _corners(region: Region) -> Vector | None:
     if "corners" not in region.cache:
-        region.cache["corners"] = _intersect(region)
+        found = _intersect(region)
+        if found is None and _starts_as_simplex(region):
+            found = _slice(region)
+        region.cache["corners"] = found
     return region.cache["corners"]
+
+
+def _slice(region: Region) -> Vector | None:
+    """Points of a cut simplex that include its vertices: each is old, or on a cut segment."""
+    if region.size**2 > _ENTRIES:
+        return None
+    points, rows = np.diag(region.upper), region.A[1:].toarray()
+    limits = np.r_[region.row_upper[1:], -region.row_lower[1:]]
+    for normal, limit in zip(np.vstack([rows, -rows]), limits, strict=True):
+        excess = points @ normal - limit
+        inside, outside = np.flatnonzero(excess <= 0), np.flatnonzero(excess > 0)
+        if len(inside) * (len(outside) + 1) * region.size > _ENTRIES or len(inside) == 0:
+            return None
+        near, far = (grid.ravel() for grid in np.meshgrid(inside, outside))
+        share = (excess[near] / (excess[near] - excess[far]))[:, None]
+        points = np.vstack([points[inside], points[near] + share * (points[far] - points[near])])
+    return points
 
 
 def _intersect(region: Region) -> Vector | None:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pyomo_rsa.problem.arrays import Sparse, Vector
+import numpy as np
+
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, stack
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 
@@ -27,6 +29,24 @@ class Program:
     lower: Vector
     upper: Vector
     cones: tuple[Cone, ...] = ()
+
+
+class Rows:
+    """Blocks of rows, which learn their positions as they are added."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[Sparse, Vector, Vector]] = []
+
+    def add(
+        self, matrix: Sparse, lower: Vector | float = -np.inf, upper: Vector | float = np.inf
+    ) -> Indices:
+        count, start = matrix.shape[0], sum(len(block[1]) for block in self._blocks)
+        self._blocks.append((matrix, np.zeros(count) + lower, np.zeros(count) + upper))
+        return start + np.arange(count)
+
+    def build(self) -> tuple[Sparse, Vector, Vector]:
+        matrices, lows, highs = zip(*self._blocks, strict=True)
+        return stack(*matrices), np.concatenate(lows), np.concatenate(highs)
 
 
 @dataclass(frozen=True)

@@ -18,19 +18,19 @@ _STATUS: dict[str, Status] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
 }
-_FILL = 5e6  # the work of one factorisation, as estimated from its nonzeros
 
 
 def solve(program: Program, clock: Clock = UNLIMITED) -> Answer:
     return Convex(program, clock).minimise(program.cost)
 
 
-def solve_closely(program: Program, clock: Clock = UNLIMITED) -> float | None:
+def solve_closely(program: Program, clock: Clock, fill: float) -> float | None:
     """A value that the minimum does not exceed: a solution's, plus the worth of its residuals.
 
-    It is infinite if there is no close solution, and None if the program is too dense to try.
+    It is infinite if there is no close solution, and None if the program is too dense to try:
+    `fill` is the most work for one factorisation, as estimated from its nonzeros.
     """
-    answer = _clarabel(program, clock, (1e-9,), _FILL)
+    answer = _clarabel(program, clock, (1e-9,), fill)
     if answer.x is None or answer.residual > 1e-7:
         return None if answer.status == "failed" else np.inf
     return float(program.cost @ answer.x) + 10 * answer.doubt

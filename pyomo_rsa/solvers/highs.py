@@ -37,21 +37,13 @@ class Simplex:
         self._cost = program.cost.copy()
         self._solution: Any = None
         self._x: Vector | None = None
-        highs: Any = highspy.Highs()  # its type stubs lag behind it
-        self._highs = highs
+        self._highs = highs = load(program)
         self._set(
-            output_flag=False,
             presolve="on" if self._presolve else "off",
             primal_feasibility_tolerance=TOLERANCE,
             dual_feasibility_tolerance=TOLERANCE,
-            small_matrix_value=1e-12,
             simplex_dual_edge_weight_strategy=1,  # Devex: steepest edge is slow to set up afresh
         )
-        highs.addVars(self.columns, program.lower, program.upper)
-        highs.changeColsCost(self.columns, np.arange(self.columns), program.cost)
-        if self.columns == 0:
-            highs.addVar(0.0, 0.0)  # HiGHS does not judge the rows of a model with no column
-        self._pass_rows(program.A, program.row_lower, program.row_upper)
         if program.A.nnz > _LARGE:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.
             highs.cbSimplexInterrupt.subscribe(_pass)
@@ -72,7 +64,7 @@ class Simplex:
             self._highs.changeCoeff(*entry)
 
     def add_rows(self, A: Sparse, lower: Vector, upper: Vector) -> None:
-        self._pass_rows(A, lower, upper)
+        _add_rows(self._highs, A, lower, upper)
         self.rows += len(lower)
 
     def solve(self, *, primal: bool = False) -> Status:
@@ -151,10 +143,6 @@ class Simplex:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
-    def _pass_rows(self, A: Sparse, lower: Vector, upper: Vector) -> None:
-        A = sparse(A)
-        self._highs.addRows(len(lower), lower, upper, A.nnz, A.indptr[:-1], A.indices, A.data)
-
     def _run_with(self, **options: Any) -> Status:
         before = {name: self._highs.getOptionValue(name)[1] for name in options}
         self._set(**options)
@@ -177,6 +165,25 @@ class Simplex:
         # In rough seconds: a call, then a pass over the model, then the pivots.
         self.effort += 2e-4 + size * (5e-7 + 3e-8 * steps)
         return _STATUS.get(self._highs.getModelStatus(), "failed")
+
+
+def load(program: Program) -> Any:
+    """A silent HiGHS that holds the program's linear part."""
+    highs: Any = highspy.Highs()  # its type stubs lag behind it
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    columns = len(program.cost)
+    highs.addVars(columns, program.lower, program.upper)
+    highs.changeColsCost(columns, np.arange(columns), program.cost)
+    if columns == 0:
+        highs.addVar(0.0, 0.0)  # HiGHS does not judge the rows of a model with no column
+    _add_rows(highs, program.A, program.row_lower, program.row_upper)
+    return highs
+
+
+def _add_rows(highs: Any, A: Sparse, lower: Vector, upper: Vector) -> None:
+    A = sparse(A)
+    highs.addRows(len(lower), lower, upper, A.nnz, A.indptr[:-1], A.indices, A.data)
 
 
 def _pass(_: Any) -> None:

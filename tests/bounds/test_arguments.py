@@ -11,9 +11,12 @@ from scipy.optimize import linprog
 
 import pyomo_rsa as rsa
 from examples import dispatch, temporal_network
-from pyomo_rsa.bounds.affine import bound_by_rule
+from pyomo_rsa.bounds.affine import bound_by_learned_rule, bound_by_rule
+from pyomo_rsa.bounds.choices import bound_by_choices, ladders
 from pyomo_rsa.bounds.cuts import derive_cuts
+from pyomo_rsa.bounds.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.marginals import Marginals
+from pyomo_rsa.bounds.nodes import Node
 from pyomo_rsa.bounds.stretch import stretch
 from pyomo_rsa.bounds.vertices import bound_by_vertices
 from pyomo_rsa.search.bracket import Bracket
@@ -86,6 +89,34 @@ def test_bounds_hold_when_the_search_finds_nothing(seed, gamma, claims, monkeypa
     assert factor * min(claims) >= worst * (1 - 1e-7)
 
 
+def choose(work):
+    """The integer program over the first proven intervals, where it applies."""
+    enclosure = extend(work, Enclosure(work.forms.get("costs")), 1.0)
+    form = enclosure.form
+    if enclosure.marginals is not None and ladders(form):
+        root = Node(np.array([form.outer.lower, form.outer.upper]), enclosure.marginals)
+        bound_by_choices(work, form, root, -math.inf, nodes=10_000)
+
+
+@pytest.mark.parametrize(("seed", "gamma"), CASES)
+def test_the_integer_program_is_exact(seed, gamma, monkeypatch):
+    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    model, worst = case(seed, gamma)
+    work, factor = begin(model)
+    choose(work)
+    assert work.bracket.method == "integer program"
+    assert worst <= factor * work.bracket.bound <= worst * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("everything", [False, True])
+@pytest.mark.parametrize(("seed", "gamma"), CASES)
+def test_a_learned_rule_is_a_bound(seed, gamma, everything, claims):
+    model, worst = case(seed, gamma)
+    work, factor = begin(model)
+    bound_by_learned_rule(work, work.forms.get(), everything)
+    assert worst * (1 - 1e-7) <= factor * min(claims) < 2 * worst
+
+
 def lowest_claims(seed, claims):
     """For each end of an oracle model: the truth, and the lowest claim, both as high ends."""
     spec = generate(seed)
@@ -98,7 +129,9 @@ def lowest_claims(seed, claims):
         form = tighten(work, rounds=2).form
         if form.outer.size:
             bound_by_rule(work, form, radius=4)
+            bound_by_learned_rule(work, form, everything=seed % 2 == 0)
             stretch(work, form)
+            choose(work)
         attained = getattr(truth, end)
         value, noise = np.array([attained.value, attained.noise]) * spec.units.objective / factor
         slack = 1e-6 * max(abs(value), 1 / abs(factor)) + abs(noise)
@@ -138,6 +171,38 @@ def test_a_set_that_touches_the_edge_is_always_feasible():
     result = rsa.analyze(m, cases=["worst"])
     assert (result.always_feasible, result.worst.status) == (True, "optimal")
     assert result.worst.value == pytest.approx(result.nominal + 2 * (11 + 12 + 13))
+
+
+def one_line(markets):
+    """Plants of 10 at prices 1, 2, ... serve markets of 9 each, and market j adds j / 10 a unit."""
+    m = pyo.ConcreteModel()
+    m.at = pyo.RangeSet(markets)
+    m.ship = pyo.Var(m.at, m.at, bounds=(0, None))
+    m.cost = pyo.Objective(expr=sum((i + j / 10) * m.ship[i, j] for i, j in m.ship))
+    m.supply = pyo.Constraint(m.at, rule=lambda m, i: sum(m.ship[i, :]) <= 10)
+    m.meet = pyo.Constraint(m.at, rule=lambda m, j: sum(m.ship[:, j]) >= 9)
+    return m
+
+
+def test_a_rule_holds_on_the_edge_of_feasibility():
+    # Every plant is full, the 8 dearest markets take 12 and the 4 others 6.
+    m = one_line(12)
+    m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Box(absolute=3))
+    worst = rsa.analyze(m, cases=["worst"]).worst
+    assert (worst.status, worst.method) == ("optimal", "affine rule")
+    assert worst.value == pytest.approx(10 * 78 + (6 * 10 + 12 * 68) / 10)
+
+
+def test_a_hull_with_infeasible_rows_is_searched_by_its_vertices():
+    m = one_line(6)
+    rows = np.random.default_rng(0).uniform(7, 13, (14, 6))
+    m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Hull(rows))
+    result = rsa.analyze(m, cases=["worst"])
+    # The plants' cost depends on the total alone, and for this draw it peaks where they are full.
+    totals, lanes = rows.sum(axis=1), rows @ np.arange(1, 7) / 10
+    edge = linprog(-lanes, A_eq=[totals, np.ones(14)], b_eq=[60, 1])
+    assert (result.always_feasible, result.worst.status) == (False, "optimal")
+    assert result.worst.value == pytest.approx(10 * 21 - edge.fun)
 
 
 def test_independent_parts_add_up():
