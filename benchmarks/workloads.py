@@ -59,7 +59,10 @@ def temporal_networks() -> Iterator[Instance]:
 
 
 def systemic_risks() -> Iterator[Instance]:
-    yield Instance("systemic-500x10", partial(systemic_risk.build, 500, 10, 0))
+    build = partial(systemic_risk.build, 500, 10, 0)
+    yield Instance("systemic-aligned", partial(build, aligned=True))
+    for size in (0.15, 0.3, 1.0):
+        yield Instance(f"systemic-mixed-{size:g}", partial(build, size=size))
 
 
 def dispatches(weeks: int) -> Iterator[Instance]:

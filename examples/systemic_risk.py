@@ -13,7 +13,10 @@ import pyomo_rsa as rsa
 CREDITORS = 10  # for each bank, or all the others in a smaller market
 
 
-def build(banks: int = 5, factors: int = 3, seed: int = 0) -> pyo.ConcreteModel:
+def build(
+    banks: int = 5, factors: int = 3, seed: int = 0, *, aligned: bool = False, size: float = 1.0
+) -> pyo.ConcreteModel:
+    """If `aligned`, each factor moves all banks the same way. `size` scales the shocks."""
     rng = np.random.default_rng(seed)
     owes = np.zeros((banks, banks))
     for i in range(banks):
@@ -25,6 +28,7 @@ def build(banks: int = 5, factors: int = 3, seed: int = 0) -> pyo.ConcreteModel:
     # A shock can take up to 95% of a bank's cash, so paying nothing is always feasible.
     exposure = rng.normal(size=(banks, factors))
     exposure *= (cash * rng.uniform(0.5, 0.95, banks) / np.linalg.norm(exposure, axis=1))[:, None]
+    exposure = size * (np.abs(exposure) if aligned else exposure)
 
     m = pyo.ConcreteModel("systemic risk")
     m.banks = pyo.RangeSet(0, banks - 1)

@@ -19,6 +19,7 @@ def fold(form: DualForm, near: Vector) -> ParametricLP:
     v = np.r_[near[form.inner_at], np.zeros(size - len(form.inner_at))]
     for cone in inner.cones:
         direction = (cone.matrix @ v + cone.constant)[1:]
+        direction[np.abs(direction) < 1e-5 * np.abs(direction).max()] = 0.0  # a solver's noise
         normal = np.r_[-1.0, direction / (np.linalg.norm(direction) or 1.0)]
         matrices.append(sparse(normal[None, :]) @ cone.matrix)
         lows.append(np.array([-np.inf]))
