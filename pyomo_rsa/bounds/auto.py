@@ -66,8 +66,9 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         return
     yield run(work, restart, 0.1, 10)
     rules, outside = _Rules(marginals), _outside_solvers(work)
-    if marginals.form.outer.size >= _WIDE:
-        yield rules.widen()
+    for _ in range(3 * (marginals.form.outer.size >= _WIDE)):
+        if bracket.bound == math.inf:
+            yield rules.widen()
     for number in itertools.islice(itertools.count(), rounds):
         budget = min(0.2 * 2**number, 5.0)
         if not marginals.finished:
@@ -79,7 +80,9 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
         if rules.radius == 1 or bracket.bound == math.inf or bracket.threshold is not None:
             yield rules.widen()
-        lost = bracket.bound - bracket.floor > 0.2 * bracket.size and number >= 1
+        # Tightening is slow at the edge of feasibility, where a rule is at its best.
+        far = (0.02 if marginals.enclosure.rays else 0.2) * bracket.size
+        lost = number >= 1 and bracket.bound - bracket.floor > far
         if bracket.threshold is None and (stuck or lost or number >= 3):
             yield rules.learn()
         if stuck or number >= (2 if marginals.form.whole else 0):
@@ -109,7 +112,9 @@ class _Rules:
         self.finished |= form.outer.size == 0 or (blocked and self.marginals.finished)
         if not (self.finished or blocked):
             self.finished, radius, self.radius = True, self.radius, 2 * self.radius
-            self.finished = not (yield from run(work, bound_by_rule, form, radius))
+            # A rule that is cut short gives nothing, so a first bound may take from the other end.
+            share = 1.4 if work.bracket.bound == math.inf else 1.0
+            self.finished = not (yield from run(work, bound_by_rule, form, radius, share=share))
 
     def learn(self) -> Plan[None]:
         """Try the next rule whose shape comes from solved scenarios. Each takes seconds."""

@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_rsa.bounds.envelope import Relaxed
+from pyomo_rsa.bounds.implied import implied_marginals
 from pyomo_rsa.bounds.nodes import Node, Workshop
 from pyomo_rsa.bounds.rays import Ray, RayFinder, minimal, with_ray
 from pyomo_rsa.bounds.stretch import Stretches
@@ -30,6 +31,7 @@ from pyomo_rsa.search.work import Work
 _SIZES = (4.0, 150.0, 1e4, 1e6)  # of the trial boxes, in units of the value's first-order swing
 _NEAR = 0.05  # a ray is followed if it gains this far outside the region
 _RAYS = 300
+_USABLE = 1e4  # wider intervals take longer to tighten than a box takes to prove
 
 
 @dataclass
@@ -54,8 +56,6 @@ class Enclosure:
     def __post_init__(self) -> None:
         form = self.form
         self.known = np.array(image(form.G, form.inner.lower, form.inner.upper)) + form.d
-        if np.isfinite(self.known).all():
-            self.marginals = self.known
 
     @property
     def finished(self) -> bool:
@@ -71,15 +71,16 @@ def extend(work: Work, before: Enclosure, budget: float) -> Enclosure:
     state = replace(before, nodes=[node.copy() for node in before.nodes])
     while not (state.finished or work.clock.expired) and budget > 0:
         if not state.nodes:
-            state = _draw_box(work, state)
-        if not state.failed:
+            state = _begin(work, state)
+        if not state.finished:
             search = _Search(work, state)
             state = search.run(budget)
             budget -= search.shop.effort + 0.01
     return state
 
 
-def _draw_box(work: Work, state: Enclosure) -> Enclosure:
+def _begin(work: Work, state: Enclosure) -> Enclosure:
+    """Read the intervals off the rows if possible, and else draw a trial box."""
     form, climber = state.form, work.climber
     centre = climber.attain(np.zeros(work.region.size)) or work.bracket.point
     if centre is None or state.attempt == len(_SIZES) or len(state.rays) > _RAYS:
@@ -88,6 +89,10 @@ def _draw_box(work: Work, state: Enclosure) -> Enclosure:
     work.bracket.attain(anchor)
     if not anchor.solved:
         return replace(state, failed=True)
+    # With rays they hold for solvable scenarios only, so they must not vouch for the whole set.
+    implied = implied_marginals(form, () if form.whole else state.rays)
+    if np.isfinite(state.known).all() or np.all(np.abs(implied) < _USABLE):
+        return replace(state, marginals=implied)
     padding = np.zeros(len(form.inner.cost) - len(form.inner_at) - len(anchor.y))
     v = minimal(np.r_[anchor.u[form.inner_at], padding, anchor.y], state.rays)
     g = form.marginals(v)

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from pyomo_rsa.bounds.choices import bound_by_choices, ladders
 from pyomo_rsa.bounds.enclosure import Enclosure, extend
+from pyomo_rsa.bounds.implied import implied_marginals, live
 from pyomo_rsa.bounds.stretch import stretch
 from pyomo_rsa.bounds.tightening import Tree
 from pyomo_rsa.bounds.vertices import bound_by_vertices, count_vertices
@@ -86,16 +89,21 @@ class Marginals:
     def _enclose(self, budget: float) -> Plan[None]:
         work, form, enclosure = self.work, self.form, self.enclosure
         large = form.inner.A.nnz > _LARGE and form.outer.size <= _MANY
-        if self.spent == 0 and large and not enclosure.finished:
+        if (
+            self.spent == 0
+            and large
+            and not (enclosure.failed or np.isfinite(enclosure.known).all())
+        ):
             enclosure.stretches = yield from run(work, stretch, form)
         if not (enclosure.finished or work.bracket.closed):
             self.enclosure = enclosure = yield from run(work, extend, enclosure, budget)
         if enclosure.marginals is None:
             return
         work.bracket.feasible |= self.form.whole
-        marginals = enclosure.marginals.copy()
+        implied = implied_marginals(self.form, enclosure.rays)
+        marginals = np.clip(implied, *enclosure.marginals)
         if enclosure.stretches:
             enclosure.stretches.narrow(marginals, work.bracket.floor)
-        self.tree = Tree(work, self.form, enclosure.rays, marginals)
+        self.tree = Tree(work, self.form, live(self.form, enclosure.rays), marginals)
         if not self.form.whole:
             self.vertices = count_vertices(self.form)

@@ -15,6 +15,7 @@ from pyomo_rsa.bounds.affine import bound_by_learned_rule, bound_by_rule
 from pyomo_rsa.bounds.choices import bound_by_choices, ladders
 from pyomo_rsa.bounds.cuts import derive_cuts
 from pyomo_rsa.bounds.enclosure import Enclosure, extend
+from pyomo_rsa.bounds.implied import implied_marginals
 from pyomo_rsa.bounds.marginals import Marginals
 from pyomo_rsa.bounds.nodes import Node
 from pyomo_rsa.bounds.stretch import stretch
@@ -140,7 +141,7 @@ def lowest_claims(seed, claims):
 
 def test_bounds_hold_on_every_kind_of_set(claims, monkeypatch):
     monkeypatch.setattr(Work, "offer", lambda work, u: None)
-    pairs = [pair for seed in range(16) for pair in lowest_claims(seed, claims)]
+    pairs = [pair for seed in (*range(16), 356) for pair in lowest_claims(seed, claims)]
     assert sum(math.isfinite(claim) for _, claim in pairs) > 10
     assert [pair for pair in pairs if pair[1] < pair[0]] == []
 
@@ -182,6 +183,16 @@ def one_line(markets):
     m.supply = pyo.Constraint(m.at, rule=lambda m, i: sum(m.ship[i, :]) <= 10)
     m.meet = pyo.Constraint(m.at, rule=lambda m, j: sum(m.ship[:, j]) >= 9)
     return m
+
+
+def test_prices_follow_from_the_rows_where_some_plant_has_room():
+    # A plant with room earns no rent, so market j pays from 1 + j / 10 to 5 + j / 10.
+    m = one_line(5)
+    m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Box(absolute=3))
+    work, factor = begin(m)
+    enclosure = extend(work, Enclosure(work.forms.get("costs")), 1.0)
+    prices = factor * implied_marginals(enclosure.form, enclosure.rays) / 3
+    assert prices == pytest.approx(np.add.outer([1, 5], np.arange(1, 6) / 10))
 
 
 def test_a_rule_holds_on_the_edge_of_feasibility():
