@@ -139,6 +139,19 @@ def test_ctrl_c_returns_the_bracket_so_far(method, threads, ctrl_c):
     assert_valid(model, result, "MIX", 0.03)
 
 
+def test_ctrl_c_is_not_raised_inside_an_executor(ctrl_c):
+    class Pressed(Watched):
+        def submit(self, function, /, *arguments):
+            if self.tasks == 3:
+                signal.raise_signal(signal.SIGINT)  # a real one holds its locks here
+            return super().submit(function, *arguments)
+
+    with ThreadPoolExecutor(2) as pool:
+        pressed = Pressed(pool)
+        result = rsa.analyze(network.build("MIX", 0.03), executor=pressed)
+    assert (result.best.status, pressed.tasks) == ("interrupted", 4)
+
+
 @pytest.mark.parametrize("seconds", [1e-6, 0.05])
 @pytest.mark.parametrize("method", ["auto", "sdp", "global", "sample"])
 def test_a_tiny_time_limit_still_gives_a_bracket(method, seconds):

@@ -111,7 +111,7 @@ def _analyze(
         for case in options.cases:
             works[case].bracket.listener = partial(_report, show, case, frame.factor(case))
         try:
-            with noting_interrupts(then=clock.stop) as marks:
+            with noting_interrupts(clock.stop, patience=1 if options.executor else 0) as marks:
                 drive(list(jobs.values()), clock, options.executor)
             interrupted = bool(marks)
         except KeyboardInterrupt:

@@ -89,6 +89,8 @@ def _drive_on(executor: Executor, jobs: list[Job], clock: Clock) -> None:
     def launch(job: Job) -> None:
         while not job.finished and not clock.expired:
             for number, (task, fork) in enumerate(job.batch):
+                if clock.expired:
+                    return
                 fork.clock = clock.share(task.share)
                 try:
                     future = executor.submit(_perform, task.step, fork, task.arguments)

@@ -27,6 +27,7 @@ from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.report.progress import Progress, Show, display
+from pyomo_rsa.solvers.interrupts import noting_interrupts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,8 +146,11 @@ def _run(
     futures = []
     try:
         try:
-            for job in jobs:
-                futures.append(executor.submit(job.run, options | {"progress": False}))
+            with noting_interrupts() as marks:
+                for job in jobs:
+                    futures.append(executor.submit(job.run, options | {"progress": False}))
+            if marks:
+                raise KeyboardInterrupt
             for job, future in zip(list(jobs), futures, strict=True):
                 result = future.result()
                 for name, case in result.cases.items():

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import SolverUnavailableError
+from pyomo_rsa.solvers.interrupts import noting_interrupts
 from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, Request
 
 logger = logging.getLogger(__name__)
@@ -108,12 +109,13 @@ def _build(model: Any, problem: Nonconvex, clock: Clock) -> Any:
 
 def _optimise(model: Any) -> None:
     # On the main thread Gurobi would take Ctrl-C itself, and announce that on standard output.
-    with ThreadPoolExecutor(1) as pool:
+    with noting_interrupts() as marks, ThreadPoolExecutor(1) as pool:
         run = pool.submit(model.optimize)
         try:
-            while not wait([run], timeout=0.1).done:
+            while not (wait([run], timeout=0.1).done or marks):
                 pass
-        except KeyboardInterrupt:
+            model._interrupted = bool(marks)
+        except KeyboardInterrupt:  # from a handler of the user's
             model._interrupted = True
         finally:
             while not run.done():

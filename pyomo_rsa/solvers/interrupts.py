@@ -1,5 +1,9 @@
-"""Ctrl-C, whose KeyboardInterrupt is lost if it is raised in a callback or a destructor."""
+"""Ctrl-C, whose KeyboardInterrupt must not be raised just anywhere.
 
+It is lost in a callback or a destructor, and inside an executor it can leave a lock held for good.
+"""
+
+import math
 import signal
 import threading
 import time
@@ -11,24 +15,27 @@ from pyomo_rsa.clock import Clock
 
 
 class _Handler:
-    def __init__(self, then: Callable[[], None] | None) -> None:
+    def __init__(self, then: Callable[[], None] | None, patience: float) -> None:
         self.marks: list[int] = []
-        self.then = then
+        self.then, self.patience = then, patience
 
     def __call__(self, number: int, _: object) -> None:
         self.marks.append(number)
         if self.then:
             self.then()
+        if len(self.marks) > self.patience:
             raise KeyboardInterrupt
 
 
 @contextmanager
-def noting_interrupts(then: Callable[[], None] | None = None) -> Iterator[list[int]]:
-    """Within this, Ctrl-C adds to the list. The caller stops its solver and then raises.
+def noting_interrupts(
+    then: Callable[[], None] | None = None, patience: float = math.inf
+) -> Iterator[list[int]]:
+    """Within this, Ctrl-C adds to the list and calls `then`. The caller stops and then raises.
 
-    With `then`, Ctrl-C calls that and raises at once. A handler of the user's is left alone.
+    After `patience` presses it raises at once. A handler of the user's is left alone.
     """
-    handler, before = _Handler(then), signal.getsignal(signal.SIGINT)
+    handler, before = _Handler(then, patience), signal.getsignal(signal.SIGINT)
     ours = before is signal.default_int_handler or isinstance(before, _Handler)
     if not ours or threading.current_thread() is not threading.main_thread():
         yield handler.marks
