@@ -2,11 +2,11 @@
 
 import codecs
 import gzip
-import warnings
 import zlib
 from pathlib import Path
 
-from pyomo_rsa.errors import RSAError, RSAWarning
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.messages import warn
 
 MEGABYTE = 1_000_000
 MODEL_LIMIT = 200 * MEGABYTE
@@ -83,7 +83,6 @@ def model_text(path: Path, encoding: str | None) -> str:
     data = read_bytes(path, MODEL_LIMIT)
     text = stated_text(path, data, encoding)
     if text is None:
-        message = f"'{path}' is not Unicode, so it is read as Latin-1. If not, give its encoding."
-        warnings.warn(message, RSAWarning, stacklevel=2)
+        warn(f"'{path}' is not Unicode, so it is read as Latin-1. If not, give its encoding.")
         text = decode(data, "latin-1")
     return text.replace("\xa0", " ")

@@ -1,16 +1,19 @@
 """Reading a model from a file of any supported kind."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import pyomo.environ as pyo
 
 from pyomo_rsa.cli.files import model_text
-from pyomo_rsa.cli.matrix_file import looks_like_mps, read_lp, read_mps
+from pyomo_rsa.cli.linear_program import LinearProgram
+from pyomo_rsa.cli.lp_file import looks_like_lp, read_lp
+from pyomo_rsa.cli.matrix_file import to_model
+from pyomo_rsa.cli.mps_file import looks_like_mps, read_mps
 from pyomo_rsa.cli.python_file import PythonFile
 from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.messages import add_notes, noting
 
 
 def read_model(
@@ -35,17 +38,27 @@ def read_model(
         encoding: The code page of an MPS, LP or data file that is not Unicode.
     """
     path = Path(path)
-    if is_python(path):
-        return PythonFile(path, [Path(file) for file in data], name, namespaces, encoding).build()
+    with noting() as notes:
+        if is_python(path):
+            files = [Path(file) for file in data]
+            model = PythonFile(path, files, name, namespaces, encoding).build()
+        elif data or name or namespaces:
+            raise RSAError(
+                f"'{path}' is not a .py file, so it takes no data files, model name or namespace."
+            )
+        else:
+            model = to_model(read_arrays(path, encoding), path.name)
+    add_notes(model, notes)
+    return model
+
+
+def read_arrays(path: Path, encoding: str | None = None) -> LinearProgram:
+    """The LP of an MPS or LP file, without the cost of a Pyomo model."""
     text = model_text(path, encoding)
-    if data or name or namespaces:
-        raise RSAError(
-            f"'{path}' is not a .py file, so it takes no data files, model name or namespace."
-        )
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".mps" or looks_like_mps(text):
         return read_mps(path, text)
-    if suffix == ".lp" or re.search(r"^[ \t]*(min|max)imi[sz]e[ \t]*$", text, re.M | re.I):
+    if suffix == ".lp" or looks_like_lp(text):
         return read_lp(path, text)
     raise RSAError(
         f"'{path}' is not a model that can be read. Give a Pyomo .py file, or an MPS or LP file."

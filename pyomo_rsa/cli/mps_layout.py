@@ -1,0 +1,128 @@
+"""The sections of an MPS file, and the fields of their lines in free and in fixed format."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+_NOT_LINEAR = {
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QUADS"), "a quadratic objective"),
+    "QCMATRIX": "a quadratic constraint",
+    "CSECTION": "a cone",
+    **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
+    "INDICATORS": "indicator constraints",
+    **dict.fromkeys(("GENCONS", "PWLCON", "PWLNAM"), "general constraints"),
+    "PWLOBJ": "a piecewise-linear objective",
+}
+_SET_APART = ("LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
+_ALONE = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", "OBJSENSE?", "OBJSEN", "OBJNAME")
+# Rows and columns may be named like sections. Their lines differ in that they hold a number.
+_HEADER = re.compile(
+    rf"\n[ \t]*(?=[B-Ub-u])(?i:({'|'.join((*_ALONE, *_NOT_LINEAR, *_SET_APART))})"
+    r"|(OBJSEN(?:SE?)?|OBJNAME|QSECTION|QCMATRIX):?[ \t]+([^\s\d.+-]\S*)"
+    r"|(?<=\n)(OBJNAME|QSECTION|QCMATRIX|CSECTION(?=.*(?:CONE|QUAD)))"
+    r"[ \t]+(\S+|.*(?:CONE|QUAD)))[ \t]*(?=\n)"
+)
+_FIELDS = [slice(*ends) for ends in ((0, 4), (4, 12), (14, 22), (22, 39), (39, 47), (47, 72))]
+_FORTRAN = str.maketrans("dD\u2212", "ee-")
+
+
+class Fault(Exception):
+    """What is wrong with a line."""
+
+    def __init__(self, line: int, reason: str) -> None:
+        super().__init__(reason)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Section:
+    """`line` is that of the header. The text before the first header is the section NAME."""
+
+    name: str
+    line: int
+    argument: str
+    body: str
+
+    def records(self, fixed: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """The number and the fields of each line of data."""
+        for line, text in enumerate(self.body.split("\n"), self.line):
+            words = text.split()
+            if not words:
+                continue
+            if words[0][0] == "*":
+                if text[0] != "*" and self._could_be_data(words):
+                    raise Fault(
+                        line,
+                        "it could be a comment or a name. Start a comment in the first column, "
+                        "or take the '*' out of the name",
+                    )
+            else:
+                yield line, self._fixed_fields(line, text) if fixed else words
+
+    def _could_be_data(self, words: list[str]) -> bool:
+        named = self.name == "COLUMNS" and words[0].strip("*")
+        return bool(named) and len(words) in (3, 5) and is_number(words[2])
+
+    def _fixed_fields(self, line: int, text: str) -> list[str]:
+        if self.name == "ROWS":
+            kind, *name = text.split(None, 1)
+            if name and len(name[0].rstrip()) > 8:
+                raise Fault(line, "a name with spaces may have at most 8 characters")
+            return [kind, *map(str.strip, name)]
+        if "'MARKER'" in text:
+            return ["", *text[text.index("'MARKER'") :].split()]
+        if (text[3:4] + text[12:14] + text[22:23] + text[38:39] + text[47:48]).strip():
+            raise Fault(
+                line, "a file with spaces in its names needs its fields in the fixed columns"
+            )
+        fields = [text[at].strip() for at in _FIELDS]
+        if self.name == "COLUMNS" and not any(fields[:2]):  # the column of the line above
+            return ["", *filter(None, fields)]
+        return list(filter(None, fields))
+
+
+def sections(text: str) -> list[Section]:
+    """The sections up to ENDATA. One that takes the file beyond an LP is refused."""
+    if "$" in text:
+        text = re.sub(r"[ \t]\$(?:[ \t].*|$)", "", text, flags=re.M)  # a comment at a line's end
+    text = f"\n{text}\n"
+    found, name, argument, line, start = [], "NAME", "", 0, 0
+    for header in _HEADER.finditer(text):
+        found.append(Section(name, line, argument, text[start : header.start()]))
+        line += text.count("\n", start, header.end())
+        word, *rest = filter(None, header.groups())
+        if name == "ENDATA":
+            raise Fault(line, "a section follows ENDATA. Keep one model, with ENDATA at its end")
+        name = "OBJSENSE" if word.upper().startswith("OBJSEN") else word.upper()
+        argument, start = "".join(rest), header.end()
+    if name != "ENDATA":
+        raise Fault(0, "the file ends before ENDATA")
+    for section in found:
+        if section.name in _NOT_LINEAR and any(section.records()):
+            what = _NOT_LINEAR[section.name]
+            raise Fault(section.line, f"it has {what}. Only linear programs can be analysed")
+        if section.name in _SET_APART and any(section.records()):
+            raise Fault(section.line, f"a {section.name} section is not read. Move it to ROWS")
+    return found
+
+
+def number(line: int, word: str) -> float:
+    try:
+        value = float(word)
+    except ValueError:
+        value = _spelled(word)
+    if math.isnan(value):
+        raise Fault(line, f"'{word}' is not a number. Write it as in -1234.5 or 1.2E+03")
+    return value
+
+
+def is_number(word: str) -> bool:
+    return not math.isnan(_spelled(word))
+
+
+def _spelled(word: str) -> float:
+    try:
+        return float(word.translate(_FORTRAN))
+    except ValueError:
+        return math.nan
