@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -58,7 +58,10 @@ class Catalogue:
         wrapped = _WRAPPED.fullmatch(name)
         if wrapped:
             keyword = wrapped[1].lower().replace("cost", "costs")
-            return self.match(keyword, wrapped[2].strip())
+            inner = wrapped[2].strip()
+            # cost(a) may also be a member of a Param called cost.
+            found = self._find(keyword, inner) or self._find("params", name)
+            return found or self.match(keyword, inner)
         found = self._find("params", name)
         if found:
             return found
@@ -105,22 +108,20 @@ class Catalogue:
 
 
 class _Table:
-    """Tries a name as typed, then without regard to quotes and spacing, then to letter case."""
+    """Tries a name as typed, and then in ever looser spellings."""
 
     def __init__(self, names: dict[str, list[Target]]) -> None:
         self.names = names
-        self._tidy: dict[str, list[str]] = defaultdict(list)
-        self._folded: dict[str, list[str]] = defaultdict(list)
-        for name in names:
-            tidy = _tidy(name)
-            self._tidy[tidy].append(name)
-            self._folded[tidy.casefold()].append(name)
+        self._spelt: dict[Callable[[str], str], dict[str, list[str]]] = {}
 
     def find(self, pattern: str) -> list[Target]:
         if pattern in self.names:
             return self.names[pattern]
-        tidy = _tidy(pattern)
-        for key, table in ((tidy, self._tidy), (tidy.casefold(), self._folded)):
+        spellings = [(_tidy, _tidy), (_folded, _folded)]
+        if "(" in pattern or "[" in pattern:
+            spellings += [(_square, _square), (_any_case, _any_case), (_square, _label)]
+        for of_pattern, of_name in spellings:
+            key, table = of_pattern(pattern), self._table(of_name)
             names = table.get(key, [])
             if len(names) > 1:
                 raise RSAError(f"'{pattern}' could be any of {listing(names)}. Spell it exactly.")
@@ -131,6 +132,30 @@ class _Table:
             if names:
                 return list(dict.fromkeys(item for name in names for item in self.names[name]))
         return []
+
+    def _table(self, spell: Callable[[str], str]) -> dict[str, list[str]]:
+        if spell not in self._spelt:
+            table = self._spelt[spell] = defaultdict(list)
+            for name in self.names:
+                table[spell(name)].append(name)
+        return self._spelt[spell]
+
+
+def _folded(name: str) -> str:
+    return _tidy(name).casefold()
+
+
+def _square(name: str) -> str:
+    return _tidy(name.replace("(", "[").replace(")", "]"))
+
+
+def _any_case(name: str) -> str:
+    return _square(name).casefold()
+
+
+def _label(name: str) -> str:
+    """As Pyomo's LP files write it: ship[New York,2] is ship(New_York_2)."""
+    return re.sub(r"[^\w\[\]]", "_", _square(name))
 
 
 def _tidy(name: str) -> str:

@@ -3,6 +3,7 @@
 import inspect
 import logging
 import os
+import re
 import sys
 import tempfile
 import traceback
@@ -17,6 +18,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.core.base.PyomoModel import Model
 
+from pyomo_rsa.cli.dat_text import unreadable, with_quotes
 from pyomo_rsa.cli.files import MODEL_LIMIT, model_text, read_bytes, unicode_text
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
@@ -122,6 +124,8 @@ class PythonFile:
             text = model_text(file, self.encoding)
             if not text.strip():
                 raise RSAError(f"The data file '{file}' is empty.")
+            if suffix == ".dat":
+                text = with_quotes(text)
             try:
                 copy.write_text(text + "\n")
                 portal.load(filename=str(copy), model=model)
@@ -132,6 +136,8 @@ class PythonFile:
                 ) from None
             except Exception as error:
                 reason = _one_line(error).replace(str(copy), str(file))
+                if suffix == ".dat" and re.search("Token error|Syntax error", reason):
+                    reason = unreadable(text) or reason
                 raise RSAError(f"Cannot read '{file}': {reason}") from error
         return portal
 
