@@ -11,14 +11,10 @@ through value(), or tested in a condition. While a `Trace` is installed:
 Sources live on the components, so that they follow a clone. A varied member is its own source.
 """
 
-import linecache
 import re
-import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import pyomo.environ as pyo
@@ -29,13 +25,14 @@ from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.visitor import _EvaluationVisitor, identify_mutable_parameters
 
+from pyomo_rsa.cli.hooks import Method, caller, make_mutable, patched
+
 # The source of a value that depends on varied Params in a way that was not followed.
 UNKNOWN = "unknown"
 _SOURCES = "_rsa_sources"
 _READERS = {"value", "__call__", "extract_values", "extract_values_sparse"}
 _PRINTERS = {"pprint", "display", "write", "to_string", "__str__"}
 _HARMLESS_LINE = re.compile(r"(print|assert|(log|logger|logging)\.\w+)[ (]")
-_Method = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ def pop_sources(component: Any) -> dict[Any, Any]:
 class Trace:
     """`varied` holds the indices to vary under each Param's name."""
 
-    def __init__(self, varied: Mapping[str, Collection[Any]], snapshot: _Method) -> None:
+    def __init__(self, varied: Mapping[str, Collection[Any]], snapshot: Method) -> None:
         self.guards: list[Guard] = []
         self.leaks: list[tuple[str, str]] = []  # the member's name, and what was done with it
         self.solved: tuple[Any, Any, str] | None = None  # the model, its snapshot and the place
@@ -72,10 +69,13 @@ class Trace:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        hooks: list[tuple[type, str, _Method]] = [
+        hooks: list[tuple[type, str, Method]] = [
             (Param, "construct", self._construct),
             (Param, "_setitem_impl", self._assign),
             (Param, "_setitem_when_not_present", self._assign),
+            (Param, "store_values", self._store),
+            (Param, "__delitem__", self._forget),
+            (Param, "clear", self._forget),
             (Param, "_validate_value", self._validate),
             (ParamData, "set_value", self._set),
             (ParamData, "__call__", self._read),
@@ -92,7 +92,7 @@ class Trace:
             hooks.append((NumericValue, f"__{name}__", self._converter(name)))
         with ExitStack() as stack:
             for owner, name, hook in hooks:
-                stack.enter_context(_patched(owner, name, hook))
+                stack.enter_context(patched(owner, name, hook))
             yield
 
     @contextmanager
@@ -118,7 +118,7 @@ class Trace:
             return UNKNOWN
         return found if isinstance(found, NumericValue) else None
 
-    def _construct(self, original: _Method, param: Any, *args: Any, **options: Any) -> None:
+    def _construct(self, original: Method, param: Any, *args: Any, **options: Any) -> None:
         indices = () if param._constructed else self._varied.get(param.name, ())
         param._mutable = param._mutable or bool(indices)
         original(param, *args, **options)
@@ -134,11 +134,11 @@ class Trace:
                 self._computed_from(member, source_of(member))
             vars(param).setdefault(_SOURCES, {})[index] = member
 
-    def _assign(self, original: _Method, param: Any, index: Any, *args: Any) -> Any:
+    def _assign(self, original: Method, param: Any, index: Any, *args: Any) -> Any:
         at = 1 if original.__name__ == "_setitem_impl" else 0  # of the value among the arguments
         source = self._symbol(args[at])
         if source is not None and not param._mutable and not param._constructed:
-            _make_mutable(param)
+            make_mutable(param)
             if at:
                 args = (param._data[index], args[1])
         if isinstance(args[at], NumericValue):
@@ -149,7 +149,7 @@ class Trace:
             self._record(member, source)
         return member
 
-    def _set(self, original: _Method, member: Any, value: Any, *args: Any, **options: Any) -> None:
+    def _set(self, original: Method, member: Any, value: Any, *args: Any, **options: Any) -> None:
         source = self._symbol(value)
         if member.parent_component()._units is None:
             value = self._number(value) if isinstance(value, NumericValue) else value
@@ -158,6 +158,25 @@ class Trace:
         with self._evaluating("numeric"):
             original(member, value, *args, **options)
         self._record(member, source)
+
+    def _store(self, original: Method, param: Any, new_values: Any, check: bool = True) -> None:
+        if check or not param.is_indexed() or not param.mutable:
+            return original(param, new_values, check)
+        # Unchecked, Pyomo writes past every other hook.
+        by_index = hasattr(new_values, "items") and not isinstance(new_values, NumericValue)
+        given = new_values if by_index else dict.fromkeys(param.index_set(), new_values)
+        for index, value in given.items():
+            source = self._symbol(value)
+            number = self._number(value) if isinstance(value, NumericValue) else value
+            original(param, {index: number}, False)
+            param._data[index]._index = index
+            self._record(param._data[index], source)
+        return None
+
+    def _forget(self, original: Method, param: Any, *index: Any) -> None:
+        original(param, *index)
+        for gone in sources(param).keys() - param._data.keys():
+            del sources(param)[gone]
 
     def _record(self, member: Any, source: Any) -> None:
         component = member.parent_component()
@@ -168,13 +187,13 @@ class Trace:
         elif source is not None:
             self._computed_from(member, source)
         elif id(member) in self._used:
-            self.leaks.append((member.name, f"is changed after it was used, {_caller()[1]}"))
+            self.leaks.append((member.name, f"is changed after it was used, {caller()[1]}"))
 
     def _computed_from(self, member: Any, source: Any) -> None:
         other = "a Param" if source is UNKNOWN else next(identify_mutable_parameters(source)).name
         self.leaks.append((member.name, f"is computed from {other}, which is also varied"))
 
-    def _read(self, original: _Method, member: Any, *args: Any, **options: Any) -> Any:
+    def _read(self, original: Method, member: Any, *args: Any, **options: Any) -> Any:
         number = original(member, *args, **options)
         if self._mode == "numeric" or self.solved or number is None:
             return number
@@ -183,7 +202,7 @@ class Trace:
         source = known.get(member.index(), UNKNOWN if known and member.ctype is pyo.Var else None)
         if source is None:
             return number
-        entry, place = ("value", "") if self._mode == "symbolic" else _caller()
+        entry, place = ("value", "") if self._mode == "symbolic" else caller()
         if entry in _READERS and source is not UNKNOWN:
             self._used.add(id(source))
             return source
@@ -196,7 +215,7 @@ class Trace:
             self._leak(member)
         return number
 
-    def _evaluate(self, original: _Method, expr: Any, *args: Any, **options: Any) -> Any:
+    def _evaluate(self, original: Method, expr: Any, *args: Any, **options: Any) -> Any:
         number = self._unwatched(original, expr, *args, **options)
         if self._mode == "numeric" or self.solved or number is None:
             return number
@@ -204,12 +223,12 @@ class Trace:
         return _EvaluationVisitor(True).dfs_postorder_stack(expr)
 
     def _leak(self, item: Any) -> None:
-        place = _caller()[1]
+        place = caller()[1]
         if not _HARMLESS_LINE.match(place.partition("`")[2]):
             name = item.name if item.is_component_type() else str(item)[:60]
             self.leaks.append((name, f"is turned into a plain number {place}"))
 
-    def _decide(self, original: _Method, item: Any) -> bool:
+    def _decide(self, original: Method, item: Any) -> bool:
         if item.is_potentially_variable() or item.is_constant():
             return original(item)
         relation = item if isinstance(item, RelationalExpression) else item == 0
@@ -220,15 +239,15 @@ class Trace:
         elif any(symbol is not None for symbol in symbols):
             pairs = zip(relation.args, symbols, strict=True)
             sides = tuple(self._number(side) if s is None else s for side, s in pairs)
-            place = _caller()[1]
+            place = caller()[1]
             if not place.partition("`")[2].startswith("assert"):
                 self.guards.append(Guard(relation.create_node_with_local_data(sides), place))
         return outcome if relation is item else not outcome
 
-    def _converter(self, name: str) -> _Method:
-        def convert(original: _Method | None, item: Any, *args: Any) -> Any:
+    def _converter(self, name: str) -> Method:
+        def convert(original: Method | None, item: Any, *args: Any) -> Any:
             # Pyomo's own code counts on these conversions failing.
-            if item.is_potentially_variable() or _caller()[0] is not None:
+            if item.is_potentially_variable() or caller()[0] is not None:
                 if original is None:
                     raise TypeError(f"{type(item).__name__} does not define __{name}__")
                 return original(item, *args)
@@ -238,63 +257,18 @@ class Trace:
 
         return convert
 
-    def _format(self, original: _Method, item: Any, spec: str) -> str:
-        if item.is_potentially_variable() or _caller()[0] is not None:
+    def _format(self, original: Method, item: Any, spec: str) -> str:
+        if item.is_potentially_variable() or caller()[0] is not None:
             return original(item, spec)
         return format(self._number(item), spec)
 
     def _validate(
-        self, original: _Method, param: Any, index: Any, value: Any, *args: Any, **options: Any
+        self, original: Method, param: Any, index: Any, value: Any, *args: Any, **options: Any
     ) -> None:
         with self._evaluating("numeric"):
             plain = pyo.value(value) if isinstance(value, NumericValue) else value
             original(param, index, plain, *args, **options)
 
-    def _unwatched(self, original: _Method, *args: Any, **options: Any) -> Any:
+    def _unwatched(self, original: Method, *args: Any, **options: Any) -> Any:
         with self._evaluating("numeric"):
             return original(*args, **options)
-
-
-def _make_mutable(param: Any) -> None:
-    param._mutable = True
-    if param.is_indexed():
-        for index, number in param._data.items():
-            member = param._data[index] = ParamData(param)
-            member._value, member._index = number, index
-
-
-def _caller() -> tuple[str | None, str]:
-    """The Pyomo function that the user's code called, if any, and where it did so."""
-    frame: FrameType = sys._getframe(1)
-    entry = None
-    while frame.f_back is not None:
-        module = frame.f_globals.get("__name__", "")
-        if module.startswith("pyomo."):
-            entry = frame.f_code.co_name
-        elif module != __name__:
-            break
-        frame = frame.f_back
-    if module.startswith("pyomo_rsa."):
-        return entry, "while Pyomo builds a component from it, such as a RangeSet"
-    file = frame.f_code.co_filename
-    text = linecache.getline(file, frame.f_lineno).strip()[:100]
-    return entry, f"in {Path(file).name}, line {frame.f_lineno}: `{text}`"
-
-
-@contextmanager
-def _patched(owner: type, name: str, hook: _Method) -> Iterator[None]:
-    """Route a method, or a property's getter, through `hook(original, ...)`."""
-    own, original = vars(owner).get(name), getattr(owner, name, None)
-    inner = own.fget if isinstance(own, property) else original
-
-    def routed(*args: Any, **options: Any) -> Any:
-        return hook(inner, *args, **options)
-
-    setattr(owner, name, own.getter(routed) if isinstance(own, property) else routed)
-    try:
-        yield
-    finally:
-        if own is None:
-            delattr(owner, name)
-        else:
-            setattr(owner, name, own)
