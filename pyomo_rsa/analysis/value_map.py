@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _THIN = 1e-7  # a width that is only rounding, as a share of the entry's own
+_MOST = {1: 250_000, 2: 501}  # points along an axis of a line and of an area; each is an LP
 _SMOOTH = 5e-4  # how far a curved outline may lie from its polygon
 
 
@@ -70,10 +71,12 @@ def value_map(
     """Solve the LP on a grid over one or two entries, with all others at their nominal values.
 
     `entries` are entry names, and may be left out if at most two entries vary. `points` is the
-    grid's size along each axis: by default 201 for a line and 61 for an area.
+    grid's size along each axis: by default 201 for a line and 61 for an area, and at most
+    250,000 and 501.
     """
     if points is not None and (not isinstance(points, int | np.integer) or points < 2):
         raise RSAError(f"'points' must be a whole number of at least 2, not {points!r}.")
+    _check_size(points, 1)
     problem = read(model)
     widths = abs(problem.basis).sum(axis=1)
     at = _chosen(problem, entries, widths)
@@ -81,6 +84,7 @@ def value_map(
     outline = _outline(problem, at, others, widths)
     low, high = outline.min(axis=0), outline.max(axis=0)
     if len(outline) > 2:
+        _check_size(points, 2)
         axes = tuple(np.linspace(low, high, points or 61).T)
         grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         inside = _within((grid - low) / (high - low), (outline - low) / (high - low))
@@ -104,6 +108,14 @@ def value_map(
         sense="minimize" if problem.sense > 0 else "maximize",
         objective=problem.objective_name,
     )
+
+
+def _check_size(points: int | None, axes: int) -> None:
+    if points is not None and points > _MOST[axes]:
+        raise RSAError(
+            f"'points' is too large: each point of the grid is an LP to solve. Give at most "
+            f"{_MOST[1]:,} for a line, or {_MOST[2]} for an area."
+        )
 
 
 def _chosen(problem: Problem, entries: str | Sequence[str] | None, widths: Vector) -> Indices:

@@ -8,6 +8,7 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.search.work import Plan, Task, Work
 
 _BATCH = 1000  # draws in a task
+_WAVE = 64  # tasks in a batch; the clock is not read while a batch is being set up
 _CLIMBS = 5  # of a batch's draws, the best that are improved
 
 
@@ -52,8 +53,9 @@ def _kick(slopes: Vector, rng: np.random.Generator) -> Vector:
 
 def sample(work: Work, samples: int) -> Plan[None]:
     """The paper's Algorithm 1, with local improvement of the best draws."""
-    counts = [min(_BATCH, samples - done) for done in range(0, samples, _BATCH)]
-    yield [Task(work, _draw, (count,)) for count in counts]
+    for first in range(0, samples, _WAVE * _BATCH):
+        starts = range(first, min(first + _WAVE * _BATCH, samples), _BATCH)
+        yield [Task(work, _draw, (min(_BATCH, samples - done),)) for done in starts]
 
 
 def _draw(work: Work, count: int) -> None:
