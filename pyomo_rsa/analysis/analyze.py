@@ -149,6 +149,7 @@ def _analyze(
         objective=problem.objective_name,
         nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
         seconds=time.time() - started,
+        notes=problem.notes,
     )
 
 

@@ -19,6 +19,9 @@ class Case:
 
     `drivers` splits `value - nominal` among the entries. It is empty if there is no nominal
     optimum or no time was left. `drivers_exact` is false if part of the split is an estimate.
+
+    `estimate` is a relaxation's value that could not be turned into a proof, else None. It is
+    printed as an estimate, and closes nothing.
     """
 
     value: float
@@ -30,6 +33,7 @@ class Case:
     seconds: float
     drivers: dict[str, float] = field(default_factory=dict)
     drivers_exact: bool = True
+    estimate: float | None = None
 
     @property
     def gap(self) -> float:
@@ -50,7 +54,10 @@ class Case:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The range of an LP's optimum over its uncertainty set, in the user's units and sense."""
+    """The range of an LP's optimum over its uncertainty set, in the user's units and sense.
+
+    `notes` says what the range rests on: the warnings from reading the model, and any relaxation.
+    """
 
     nominal: float | None
     best: Case | None
@@ -63,6 +70,7 @@ class Result:
     objective: str
     nominal_scenario: dict[str, float]
     seconds: float
+    notes: tuple[str, ...] = ()
 
     @property
     def cases(self) -> dict[str, Case]:
@@ -135,4 +143,10 @@ class Result:
 
 
 def _fields(record: Case | Result) -> dict[str, Any]:
-    return {item.name: getattr(record, item.name) for item in fields(record)}
+    """The fields, without the optional ones that say nothing."""
+    data = {item.name: getattr(record, item.name) for item in fields(record)}
+    return {k: v for k, v in data.items() if k not in storage.OPTIONAL or _says(v)}
+
+
+def _says(value: Any) -> bool:
+    return bool(value) if isinstance(value, tuple | list) else value is not None

@@ -19,6 +19,7 @@ _Reader: TypeAlias = Callable[[Any, str], Any]
 _T = TypeVar("_T")
 
 FORMAT_VERSION = 1
+OPTIONAL = ("estimate", "notes")  # keys that a file may lack
 _SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf}
 
 
@@ -123,6 +124,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return list(value)
     if hasattr(value, "item"):  # a NumPy scalar
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -172,13 +175,18 @@ def _numbers(value: Any, where: str) -> dict[str, float]:
     return {key: _number(item, f"{where}.{key}") for key, item in _object(value, where).items()}
 
 
+def _texts(value: Any, where: str) -> tuple[str, ...]:
+    items = _typed(list, "a list of strings")(value, where)
+    return tuple(_text(item, f"{where}[{i}]") for i, item in enumerate(items))
+
+
 def _record(**readers: _Reader) -> _Reader:
     def read(value: Any, where: str) -> dict[str, Any]:
         prefix = where and f"{where}."
         for key in readers:
-            if key not in _object(value, where):
+            if key not in _object(value, where) and key not in OPTIONAL:
                 raise RSAError(f"The key '{prefix}{key}' is missing.")
-        return {key: reader(value[key], prefix + key) for key, reader in readers.items()}
+        return {key: readers[key](value[key], prefix + key) for key in readers if key in value}
 
     return read
 
@@ -196,6 +204,7 @@ _CASE = _record(
     seconds=_number,
     drivers=_numbers,
     drivers_exact=_flag,
+    estimate=_or_null(_bound),
 )
 _RESULT = _record(
     nominal=_or_null(_number),
@@ -209,4 +218,5 @@ _RESULT = _record(
     objective=_text,
     nominal_scenario=_numbers,
     seconds=_number,
+    notes=_texts,
 )

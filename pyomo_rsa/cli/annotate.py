@@ -17,7 +17,7 @@ from pyomo_rsa.cli.python_file import PythonFile
 from pyomo_rsa.cli.ranges_file import read_ranges
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, list_entries
-from pyomo_rsa.modeling.messages import listing, warn
+from pyomo_rsa.modeling.messages import add_notes, listing, warn
 from pyomo_rsa.modeling.program import ProgramReader
 from pyomo_rsa.modeling.sets import Box, Budget, Factors, UncertaintySet
 from pyomo_rsa.modeling.structure import the_objective
@@ -45,6 +45,9 @@ def annotated_model(options: argparse.Namespace) -> Any:
 
     blocks = [b for b in model.block_data_objects(active=True) if isinstance(b, Uncertain)]
     if options.ignore_blocks:
+        if blocks:
+            names = listing([block.name for block in blocks])
+            add_notes(model, [f"The file's own uncertainty, in {names}, was set aside."])
         while blocks:
             blocks.pop().deactivate()
     if not chosen and not blocks:
@@ -125,6 +128,12 @@ def _add_block(model: Any, chosen: Mapping[Target, Interval], budget: float | No
     members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
     for i in np.flatnonzero(moves):
         members[entries[i].keyword].append(entries[i].member)
+    if budget is not None and 0 < budget < moves.sum():
+        note = (
+            f"The entries do not all reach their limits at once: their changes, each as a share "
+            f"of its room, add up to at most {budget:g} (--budget)."
+        )
+        add_notes(model, [note])
     within = _set(lower[moves], nominal[moves], upper[moves], budget)
     model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
 

@@ -1,5 +1,6 @@
 """Reading an annotated model into a `Problem`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,14 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.derived import warn_of_derived
 from pyomo_rsa.modeling.entries import Entry, list_entries
-from pyomo_rsa.modeling.messages import listing, warn
+from pyomo_rsa.modeling.messages import (
+    listing,
+    notes_of,
+    noting,
+    relaxed_integers,
+    warn,
+    warn_of_points,
+)
 from pyomo_rsa.modeling.normalise import UnusableSet, normalise
 from pyomo_rsa.modeling.program import ProgramReader
 from pyomo_rsa.modeling.relations import read_relations
@@ -26,6 +34,12 @@ from pyomo_rsa.problem.region import Region
 
 def read(model: Any) -> Problem:
     """The model's LP and set as arrays. The model is left as it was."""
+    with noting() as warned:
+        problem = _read(model)
+    return replace(problem, notes=notes_of(model, [*relaxed_integers(model), *warned]))
+
+
+def _read(model: Any) -> Problem:
     check_model(model)
     with PauseGC():  # collections over a large model would make the time superlinear
         blocks = uncertain_blocks(model)
@@ -41,6 +55,7 @@ def read(model: Any) -> Problem:
         shape = normalise(shape, program.nominal)
     except UnusableSet as unusable:
         raise _refusal(unusable, entries) from None
+    warn_of_points(entries, shape.basis)
     _warn_of_unreached(entries, program.lp, ties)
     warn_of_derived(model, entries, [block.within for block in blocks])
     return Problem(

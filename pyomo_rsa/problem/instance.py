@@ -25,6 +25,7 @@ class Problem:
     column_names: tuple[str, ...]
     row_names: tuple[str, ...]
     objective_name: str
+    notes: tuple[str, ...] = ()  # for `Result.notes`
 
     def change(self, u: Vector) -> Vector:
         return self.offset + self.basis @ u

@@ -1,15 +1,18 @@
 """What all the figures share. Matplotlib is imported only when one is made."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.report.numbers import number, shorten
+from pyomo_rsa.report.labels import labels
+from pyomo_rsa.report.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 GREY, RED = "#333333", "#b3261e"
+NO_FONT = "No installed font has"  # how that warning starts
 _WIDTH = 8.0  # inches
 
 
@@ -30,9 +33,20 @@ def new_figure(height: float) -> "Figure":
     return figure
 
 
-def label(name: str, limit: int) -> str:
-    """A user's name as plain text: Matplotlib would read a pair of dollar signs as a formula."""
-    return shorten(name, limit).replace("$", r"\$")
+def finished(figure: "Figure") -> "Figure":
+    from pyomo_rsa.report.fonts import supply_fonts
+
+    supply_fonts(figure)
+    return figure
+
+
+def label(name: str, limit: int, among: Iterable[str] = ()) -> str:
+    return plain(labels([name], limit, among)[name])
+
+
+def plain(text: str) -> str:
+    """Matplotlib would read a pair of dollar signs as a formula."""
+    return text.replace("$", r"\$")
 
 
 def tidy(axes: "Axes", which: Literal["x", "y", "xy"]) -> None:

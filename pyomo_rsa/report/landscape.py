@@ -9,7 +9,7 @@ from pyomo_rsa.analysis.sweep import Sweep
 from pyomo_rsa.analysis.value_map import ValueMap
 from pyomo_rsa.problem.arrays import Mask
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.canvas import GREY, RED, label, new_figure, tidy
+from pyomo_rsa.report.canvas import GREY, RED, finished, label, new_figure, tidy
 from pyomo_rsa.report.markup import COLOURS
 from pyomo_rsa.report.numbers import difference, number
 from pyomo_rsa.report.span import Span
@@ -69,9 +69,9 @@ def plot_value_map(values: ValueMap, result: Result | None) -> "Figure":
         if y is not None:
             text = name if value is None else f"{name} {number(value)}"
             axes.plot(x, y, "o", color=colour, markeredgecolor=GREY, markersize=9, label=text)
-    tied = f" ({label(values.entries[1], 25)} moves with it)" if flat and values.entries[1:] else ""
-    axes.set_xlabel(label(values.entries[0], 45) + tied)
-    axes.set_ylabel(label(values.objective if flat else values.entries[1], 36))
+    first, *second = (label(name, 36, values.nominal_scenario) for name in values.entries)
+    axes.set_xlabel(first + (f" ({second[0]} moves with it)" if flat and second else ""))
+    axes.set_ylabel(label(values.objective, 36) if flat else second[0])
     if not values.whole:
         axes.set_title("All other entries are at their nominal values", loc="left", fontsize=10)
     return _finish(figure, axes)
@@ -130,4 +130,4 @@ def _finish(figure: "Figure", axes: "Axes") -> "Figure":
             ncols=count if count <= 4 else (count + 1) // 2,
             frameon=False,
         )
-    return figure
+    return finished(figure)

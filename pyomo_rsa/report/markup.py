@@ -69,6 +69,7 @@ def result_fragment(result: Result) -> str:
         parts.append(tag("p", warning, example, style="border-left:4px solid #c22;padding:0 .6em"))
     sentence = f" ({result.sense}) {summary.reach(result)}."
     parts += [tag("p", tag("strong", result.objective), sentence), range_table(result)]
+    parts += [tag("p", text) for text in summary.estimates(result) + summary.notes(result, most=20)]
     parts += [drivers_table(result, *item, top=5) for item in reversed(result.cases.items())]
     notes = f"{summary.entry_count(result)}. {summary.provenance(result)}"
     return fragment(*parts, tag("p", f"{summary.solvability(result)} {notes}"))

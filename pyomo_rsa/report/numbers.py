@@ -40,11 +40,15 @@ def per_cent(value: float, reference: float | None) -> str:
 
 def printable(name: str) -> str:
     """The name with control characters spelled out, so that it cannot drive a terminal."""
+    if name.isprintable():
+        return name
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
 
 
 def width(text: str) -> int:
     """The terminal cells that the text takes."""
+    if text.isascii():
+        return len(text)
     wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
     return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
 

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.canvas import MissingMatplotlibError
-from pyomo_rsa.report.markup import COLOURS, Markup, drivers_table, join, range_table, table, tag
+from pyomo_rsa.report.canvas import NO_FONT, MissingMatplotlibError
+from pyomo_rsa.report.details import details, scrolling
+from pyomo_rsa.report.markup import COLOURS, Markup, drivers_table, join, table, tag
 from pyomo_rsa.report.numbers import difference, number, per_cent, printable
 from pyomo_rsa.report.plots import tornado_bars
 from pyomo_rsa.report.span import Span
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _TOP = 10
-_MAX_ROWS = 5000
+_STOPPED = {"time_limit": " Time ran out.", "interrupted": " The search was interrupted."}
 _MEANING = {
     "infeasible": "no plan meets all the requirements",
     "unbounded": "the objective can improve without limit, which suggests a missing constraint",
@@ -43,12 +44,13 @@ def page(
         if given is not None and type(given).__name__ != kind:
             raise RSAError(f"'{name}' takes what {name}(model, ...) returns, not {given!r:.60}.")
     title = title or f"How far {result.objective} can move"
-    body = [tag("h1", title), *_warnings(result), *_range(result), *_drivers(result)]
+    body = [tag("h1", title), *_warnings(result), *_notes(result, *(sweep or ()))]
+    body += [*_range(result), *_drivers(result)]
     if sweep is not None:
         body += _sweep(sweep)
     if value_map is not None:
         body += _value_map(value_map, result)
-    body += _details(result)
+    body += details(result)
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -74,6 +76,12 @@ def _warnings(result: Result) -> list[str]:
             )
         boxes.append(tag("section", *parts, class_="alert"))
     return [*boxes]
+
+
+def _notes(*results: Result) -> list[str]:
+    notes = [tag("p", note.removeprefix("Note: ")) for note in summary.notes(*results, most=50)]
+    heading = tag("h2", "What these figures rest on")
+    return [tag("section", heading, *notes, class_="alert note")] if notes else []
 
 
 def _range(result: Result) -> list[str]:
@@ -104,6 +112,8 @@ def _range(result: Result) -> list[str]:
             if result.always_feasible
             else "It was not decided whether every scenario has a plan that meets the requirements."
         )
+    if result.always_bounded is None:
+        notes.append("It was not decided whether the objective can improve without limit.")
     notes.append(
         "Each figure assumes that the plan is made afresh once the inputs are known. "
         "The range says what is possible, not what is likely."
@@ -124,6 +134,9 @@ def _card(name: str, case: Case, nominal: float | None) -> Markup:
         sure = f"Proven: no scenario is {further} than {number(case.bound)}."
     else:
         sure = f"Not proven: there may be {further} scenarios."
+    sure += _STOPPED.get(case.status, "")
+    if summary.estimate(case):
+        sure += f" There is an {summary.estimate(case)}, which is no bound."
     heading = f"{name.capitalize()} case{'' if case.status == 'optimal' else ' found'}"
     parts = [tag("h3", heading), tag("b", number(case.value)), tag("p", change), tag("p", sure)]
     return tag("div", *parts, style=f"border-color:{COLOURS[name]}")
@@ -164,7 +177,7 @@ def _drivers(result: Result) -> list[str]:
     if 1 < len(families) <= min(_TOP, len(result.nominal_scenario) / 2):
         header = ["group of inputs", "count", *(f"effect, {name} case" for name in result.cases)]
         tables.insert(0, table(header, families, "<" + ">" * (len(header) - 1)))
-    return [*parts, *map(_scrolling, filter(None, tables))]
+    return [*parts, *map(scrolling, filter(None, tables))]
 
 
 def _sweep(sweep: "Sweep") -> list[str]:
@@ -174,7 +187,7 @@ def _sweep(sweep: "Sweep") -> list[str]:
         tag("h2", "With more or less uncertainty"),
         tag("p", text),
         _image(sweep.plot, "The range at each scale"),
-        _scrolling(table(rows.header, rows.rows, rows.alignment)),
+        scrolling(table(rows.header, rows.rows, rows.alignment)),
     ]
 
 
@@ -185,53 +198,12 @@ def _value_map(values: "ValueMap", result: Result) -> list[str]:
     return [tag("h2", "The whole picture"), tag("p", text), image or missing]
 
 
-def _details(result: Result) -> list[str]:
-    scenarios = {"nominal": result.nominal_scenario}
-    scenarios |= {f"{name} case": case.scenario for name, case in result.cases.items()}
-    failed = {"infeasible": result.infeasible_scenario, "unbounded": result.unbounded_scenario}
-    scenarios |= {kind: scenario for kind, scenario in failed.items() if scenario}
-    plans = {f"{name} case": case.solution for name, case in result.cases.items()}
-    method = (
-        "A value is the optimum in a scenario that was solved. A bound is a limit that no scenario "
-        f"passes. {summary.solvability(result)} {summary.provenance(result)}"
-    )
-    proof = [_scrolling(range_table(result)), tag("p", method)]
-    return [
-        tag("h2", "Details"),
-        _listing("The inputs in each scenario", "input", scenarios),
-        _listing("The plan in each scenario (decisions that are not zero)", "decision", plans),
-        tag("details", tag("summary", "How the range was proven"), *proof),
-        tag("footer", "Made with pyomo-rsa."),
-    ]
-
-
-def _listing(title: str, noun: str, columns: dict[str, dict[str, float]]) -> Markup:
-    names = list({name: None for column in columns.values() for name in column})
-    if noun == "decision":
-        names = [n for n in names if any(abs(c.get(n, 0.0)) > 1e-9 for c in columns.values())]
-    if not names:
-        return Markup()
-    rows = [
-        [name, *(number(column.get(name, math.nan)) for column in columns.values())]
-        for name in names[:_MAX_ROWS]
-    ]
-    parts = [
-        tag("summary", title),
-        _scrolling(table([noun, *columns], rows, "<" + ">" * len(columns))),
-    ]
-    if len(names) > _MAX_ROWS:
-        parts.append(tag("p", f"The JSON result holds these and {len(names) - _MAX_ROWS:,} more."))
-    return tag("details", *parts, **({"open": ""} if len(names) <= 20 else {}))
-
-
-def _scrolling(content: Markup) -> Markup:
-    return tag("div", content, class_="scroll")
-
-
 def _image(draw: Callable[[], "Figure"], description: str) -> Markup:
     """The figure as an embedded SVG, or nothing if Matplotlib is missing."""
     try:
-        figure = draw()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", NO_FONT)  # the browser draws the letters
+            figure = draw()
     except MissingMatplotlibError:
         logger.info("Matplotlib is not installed, so the page has simpler charts")
         return Markup()
@@ -240,8 +212,7 @@ def _image(draw: Callable[[], "Figure"], description: str) -> Markup:
     svg = io.BytesIO()
     # Text stays text, so the browser's fonts supply any letters that Matplotlib's lack.
     settings = {"svg.fonttype": "none", "svg.hashsalt": "pyomo-rsa"}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with matplotlib.rc_context(settings):  # type: ignore[arg-type]
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
     return Markup(f'<img alt="{html.escape(printable(description))}" src="{source}">')

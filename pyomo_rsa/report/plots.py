@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.canvas import GREY, RED, label, new_figure, tidy
+from pyomo_rsa.report.canvas import GREY, RED, finished, label, new_figure, plain, tidy
+from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.markup import COLOURS
 from pyomo_rsa.report.numbers import number, per_cent
 from pyomo_rsa.report.span import Span
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RANGE_HEIGHT = 2.3  # inches
+_MOST_BARS = 500
 
 
 def plot_result(result: Result, kind: str | None, top: int) -> "Figure":
@@ -29,6 +31,8 @@ def plot_result(result: Result, kind: str | None, top: int) -> "Figure":
             "This result has no drivers to plot: no entry changes the optimum, the nominal "
             "model has no optimum, or time ran out. Plot the 'range' instead."
         )
+    if len(bars) > _MOST_BARS + 1:
+        raise RSAError(f"A plot has room for {_MOST_BARS} drivers. Give 'top' no more than that.")
     heights = [_RANGE_HEIGHT] * (kind != "drivers") + [1.4 + 0.27 * len(bars)] * bool(bars)
     figure = new_figure(sum(heights))
     # Panels of their own, so that long names beside the bars do not squeeze the range.
@@ -37,7 +41,7 @@ def plot_result(result: Result, kind: str | None, top: int) -> "Figure":
         _draw_range(panels[0].subplots(), result)
     if bars:
         _draw_tornado(panels[-1].subplots(), result, bars)
-    return figure
+    return finished(figure)
 
 
 def tornado_bars(result: Result, top: int) -> list[tuple[str, dict[str, float]]]:
@@ -73,6 +77,7 @@ def _draw_range(axes: "Axes", result: Result) -> None:
         if case.status != "optimal" and math.isfinite(case.bound):
             sure = f"bound {number(case.bound)}, {sure}"
         text = f"{name} {number(case.value)}{change and f' ({change})'}\n{sure}"
+        text += f"\n{summary.estimate(case)}".rstrip()
         x, side = (1, "right") if outward > 0 else (0, "left")
         axes.text(x, 0.97, text, transform=axes.transAxes, ha=side, va="top", color=colour)
     if result.nominal is not None:
@@ -81,7 +86,8 @@ def _draw_range(axes: "Axes", result: Result) -> None:
         axes.text(result.nominal, -0.42, f"nominal {number(result.nominal)}", ha=side, va="top")
     if kinds := " or ".join(kind for kind, _ in summary.failures(result)):
         axes.set_xlabel(f"The model can become {kinds}; those scenarios are left out.", color=RED)
-    axes.set(xlim=(span.low, span.high), ylim=(-0.85, 1.1), yticks=[])
+    top = 1.6 if summary.estimates(result) else 1.1
+    axes.set(xlim=(span.low, span.high), ylim=(-0.85, top), yticks=[])
     axes.set_title(f"{label(result.objective, 30)} {summary.reach(result)}", loc="left")
     tidy(axes, "x")
     axes.spines["left"].set_visible(False)
@@ -103,7 +109,8 @@ def _draw_tornado(axes: "Axes", result: Result, bars: list[tuple[str, dict[str, 
         )
     _cap_last_bar(axes, bars)
     axes.axvline(0, color=GREY, linewidth=1)
-    axes.set_yticks(range(len(bars)), [label(name, 38) for name, _ in bars])
+    short = labels((name for name, _ in bars), 38, result.nominal_scenario)
+    axes.set_yticks(range(len(bars)), [plain(short[name]) for name, _ in bars])
     axes.tick_params(axis="y", length=0)
     axes.set_ylim(len(bars) - 0.4, -0.6)
     axes.use_sticky_edges = False

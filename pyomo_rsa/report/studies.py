@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pyomo_rsa.analysis.sweep import Sweep
     from pyomo_rsa.analysis.tolerance import Tolerance
 
+_NOTES = 5
+
 
 @dataclass(frozen=True)
 class Table:
@@ -22,7 +24,7 @@ class Table:
     alignment: str
 
     def text(self) -> str:
-        lines = [line for sentence in self.sentences for line in text.wrap(sentence)]
+        lines = text.wrap(*self.sentences)
         return "\n".join(lines + text.table([self.header, *self.rows], self.alignment))
 
     def html(self) -> str:
@@ -45,13 +47,21 @@ def sweep_table(sweep: "Sweep") -> Table:
         ]
         notes += ["no optimum found"] * (not result.cases)
         notes += ["feasibility undecided"] * (result.always_feasible is None)
+        notes += ["boundedness undecided"] * (result.always_bounded is None and not notes)
         rows.append([*row, notes[0] if notes else "proven"])
-        rows += [[""] * len(row) + [note] for note in notes[1:]]
+        notes = notes[1:] + [
+            f"{name}: {summary.estimate(case)}"
+            for name, case in result.cases.items()
+            if summary.estimate(case)
+        ]
+        rows += [[""] * len(row) + [note] for note in notes]
     first = sweep[0]
     nominal = "no nominal optimum" if first.nominal is None else f"nominal {number(first.nominal)}"
     title = f"{shorten(first.objective, 30)} ({first.sense}), {nominal}"
     header = ["scale", *(cell for name in names for cell in (name, "")), "how sure"]
-    return Table([title], header, rows, ">" * (len(header) - 1) + "<")
+    return Table(
+        [title, *summary.notes(*sweep, most=_NOTES)], header, rows, ">" * (len(header) - 1) + "<"
+    )
 
 
 def crosscheck_table(check: "Crosscheck") -> Table:
@@ -65,6 +75,9 @@ def crosscheck_table(check: "Crosscheck") -> Table:
     verdict = "The methods agree." if check.agree else "WARNING: the methods DISAGREE."
     closed = [f"{m} closed {' and '.join(ends) or 'no end'}" for m, ends in check.closed.items()]
     sentences = [verdict, *check.conflicts, f"{'; '.join(closed)}."]
+    for method, result in check.results.items():
+        sentences += [f"{method}: {sentence}" for sentence in summary.estimates(result)]
+    sentences += summary.notes(*check.results.values(), most=_NOTES)
     return Table(sentences, ["", "value", "bound", "how sure", "seconds"], rows, "<>><>")
 
 
@@ -83,7 +96,8 @@ def tolerance_text(found: "Tolerance") -> str:
         if found.value is not None:
             what = f"{name} reaches {number(found.value)}"
         lines += text.wrap(f"Fails at scale {upper}: {what} with")
-        lines.append(text.example(summary.moves(found.nominal_scenario, found.scenario)))
+        moves = summary.moves(found.nominal_scenario, found.scenario)
+        lines.append(text.example(moves, found.nominal_scenario))
     if found.status != "optimal":
         why = {"time_limit": "time ran out", "interrupted": "the search was interrupted"}
         lines.append(

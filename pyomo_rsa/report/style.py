@@ -19,6 +19,8 @@ th:first-child, td:first-child { white-space: normal; min-width: 7rem; }
 .alert { margin: 1rem 0; padding: .1rem 1rem; border-left: 5px solid #b3261e;
   background: #fdf1f0; }
 .alert h2 { margin-top: .8rem; color: #b3261e; }
+.note { border-color: #a86a00; background: #fdf7ea; }
+.note h2 { color: #7a4d00; }
 .cards { display: flex; flex-wrap: wrap; gap: .8rem; }
 .cards div { flex: 1 1 12rem; padding: .7rem 1rem; border-top: 4px solid #333;
   background: #f6f6f6; }

@@ -136,6 +136,27 @@ def certainty(case: Case) -> str:
     return gap + _STOPPED.get(case.status, "")
 
 
+def estimate(case: Case) -> str:
+    """The relaxation's unproven value in words, or nothing."""
+    return "" if case.estimate is None else f"unproven estimate {number(case.estimate)}"
+
+
+def estimates(result: Result) -> list[str]:
+    return [
+        f"The {name} case has an {estimate(case)}, which is no bound."
+        for name, case in result.cases.items()
+        if estimate(case)
+    ]
+
+
+def notes(*results: Result, most: int) -> list[str]:
+    """What the results rest on, each said once."""
+    found = list({note: None for result in results for note in result.notes})
+    shown = [f"Note: {note[:600]}" for note in found[:most]]
+    rest = len(found) - len(shown)
+    return shown + [f"{rest:,} more in the result's notes; see its JSON."] * bool(rest)
+
+
 def case_row(label: str, case: Case, nominal: float | None) -> list[str]:
     change = "" if nominal is None else number(difference(case.value, nominal), 6, signed=True)
     relative = per_cent(case.value, nominal)

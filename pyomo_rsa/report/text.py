@@ -1,10 +1,11 @@
 """Results as plain text that fits a screen of 24 lines by 80 columns."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.report import summary
+from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.numbers import printable, shorten, width
 from pyomo_rsa.report.summary import Move
 
@@ -13,12 +14,19 @@ _TOP = 5
 
 
 def result_text(result: Result) -> str:
-    head = [line for kind, moves in summary.failures(result) for line in _warning(kind, moves)]
+    head = []
+    for kind, moves in summary.failures(result):
+        warning = f"WARNING: the model can become {kind}, for example with"
+        head += [warning, example(moves, result.nominal_scenario), ""]
     tail = f" ({result.sense}) {summary.reach(result)}"
     head.append(shorten(result.objective, max(COLUMNS - len(tail), 12)) + tail)
     head += table([summary.RANGE_HEADER, *summary.range_rows(result)], "<>>>><")
-    foot = ["", *wrap(summary.solvability(result))]
-    foot += wrap(f"{summary.entry_count(result)}. {summary.provenance(result)}")
+    head += wrap(*summary.estimates(result))
+    for most in range(_TOP, -1, -1):
+        foot = ["", *wrap(*summary.notes(result, most=most), summary.solvability(result))]
+        foot += wrap(f"{summary.entry_count(result)}. {summary.provenance(result)}")
+        if len(head + foot) <= LINES:
+            break
     for top in range(_TOP, -1, -1):
         lines = head + _drivers(result, top) + foot
         if len(lines) <= LINES:
@@ -26,14 +34,15 @@ def result_text(result: Result) -> str:
     return "\n".join(lines)
 
 
-def table(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
+def table(rows: Sequence[Sequence[str]], alignment: str, among: Iterable[str] = ()) -> list[str]:
     """Aligned lines, with an empty row left blank. Names in the first column give way."""
-    widths = [max(width(row[i]) for row in rows if row) for i in range(len(alignment))]
+    widths = [max(width(printable(row[i])) for row in rows if row) for i in range(len(alignment))]
     room = COLUMNS - 2 - sum(size + 2 for size in widths[1:] if size)
     widths[0] = min(widths[0], max(room, 16))
+    short = labels((row[0] for row in rows if row), widths[0], among)
     lines = []
     for row in rows:
-        cells = [shorten(row[0], widths[0]), *row[1:]] if row else []
+        cells = [short[row[0]], *row[1:]] if row else []
         padded = [
             cell + " " * (size - width(cell)) if side == "<" else cell.rjust(size)
             for cell, size, side in zip(cells, widths, alignment, strict=False)
@@ -43,25 +52,22 @@ def table(rows: Sequence[Sequence[str]], alignment: str) -> list[str]:
     return lines
 
 
-def wrap(sentence: str) -> list[str]:
-    return textwrap.wrap(printable(sentence), COLUMNS)
+def wrap(*sentences: str) -> list[str]:
+    return [line for text in sentences for line in textwrap.wrap(printable(text), COLUMNS)]
 
 
-def example(moves: list[Move]) -> str:
+def example(moves: list[Move], among: Iterable[str]) -> str:
     """One indented line with as many of a scenario's moves as fit."""
     if not moves:
         return "  every entry at its nominal value"
-    parts = [f"{shorten(move.name, 40)} = {move.shown}" for move in moves[:12]]
+    short = labels((move.name for move in moves[:12]), 40, among)
+    parts = [f"{short[move.name]} = {move.shown}" for move in moves[:12]]
     for count in range(len(parts), 0, -1):
         more = f" and {len(moves) - count:,} more" if count < len(moves) else ""
         line = "  " + ", ".join(parts[:count]) + more
         if width(line) <= COLUMNS:
             break
     return line
-
-
-def _warning(kind: str, moves: list[Move]) -> list[str]:
-    return [f"WARNING: the model can become {kind}, for example with", example(moves), ""]
 
 
 def _drivers(result: Result, top: int) -> list[str]:
@@ -71,6 +77,6 @@ def _drivers(result: Result, top: int) -> list[str]:
         if shown:
             effect = "effect" if case.drivers else ""
             rows += [[], [summary.drivers_title(name, case), "nominal", "scenario", "", effect]]
-            rows += [[printable(move.name), *move.cells()] for move in shown]
+            rows += [[move.name, *move.cells()] for move in shown]
             rows += [summary.rest_row(rest)] if rest else []
-    return table(rows, "<>>>>") if rows else []
+    return table(rows, "<>>>>", result.nominal_scenario) if rows else []
