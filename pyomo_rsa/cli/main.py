@@ -4,11 +4,13 @@ import argparse
 import os
 import sys
 import traceback
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from pyomo_rsa.cli.arguments import parse
-from pyomo_rsa.cli.output import check_outputs, diagnostics, emit, stdout_to_stderr
+from pyomo_rsa.cli.destinations import check_outputs, files_read
+from pyomo_rsa.cli.output import diagnostics, emit, stdout_to_stderr
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
 
 if TYPE_CHECKING:
@@ -36,9 +38,11 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
     options = parse(arguments, prog)
     try:
         check_outputs(options)
-        with diagnostics(prog, options.quiet, options.verbose):
-            with stdout_to_stderr():
-                result = _analyze(options)
+        with diagnostics(prog, options.quiet, options.verbose) as said:
+            with stdout_to_stderr(), files_read() as opened:
+                result = _analyze(options, opened)
+            check_outputs(options, opened)  # a rule may have read a file as late as that
+            result = replace(result, notes=tuple(dict.fromkeys([*result.notes, *said])))
             _write(result, options)
         return _verdict(result, options.strict)
     except KeyboardInterrupt:
@@ -56,10 +60,11 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
         return code
 
 
-def _analyze(options: argparse.Namespace) -> "Result":
+def _analyze(options: argparse.Namespace, opened: set[str]) -> "Result":
     from pyomo_rsa.cli.annotate import annotated_model
 
     model = annotated_model(options)
+    check_outputs(options, list(opened))
     from pyomo_rsa.analysis.analyze import analyze  # bad input need not wait for the solvers
 
     return analyze(

@@ -1,57 +1,13 @@
 """Where things go: results to standard output or files, and all else to standard error."""
 
-import argparse
 import io
 import logging
 import os
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
-
-from pyomo_rsa.errors import RSAError
-
-# Not among the inputs, such a file may still be one that the model imports or loads.
-_INPUT_SUFFIXES = {".py", ".dat", ".mps", ".lp", ".gz", ".csv", ".tab", ".xlsx", ".yaml", ".yml"}
-
-
-def check_outputs(options: argparse.Namespace) -> None:
-    """Refuse, before the long run, a path that cannot be written or would destroy an input."""
-    taken = dict.fromkeys([options.model, *options.data, *options.ranges], "an input")
-    for option, name in (("--json", options.json), ("--html", options.html)):
-        if name is None or name == "-":
-            continue
-        path = Path(name)
-        try:
-            for other, role in taken.items():
-                if _same_file(path, other):
-                    raise RSAError(
-                        f"{option} '{name}' would overwrite {role}. Choose another path."
-                    )
-            if path.is_dir() or name.endswith(("/", os.sep)):
-                raise RSAError(f"{option} '{name}' is a folder. Give the path of a file.")
-            if path.is_file() and path.suffix.lower() in _INPUT_SUFFIXES:
-                raise RSAError(
-                    f"{option} '{name}' would overwrite what looks like a model or its data. "
-                    "Choose another path."
-                )
-            if path.exists() and not os.access(path, os.W_OK):
-                raise RSAError(f"{option} '{name}' is read-only. Choose another path.")
-            if path.is_file() or not path.exists():
-                tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
-        except OSError as error:
-            missing = isinstance(error, FileNotFoundError)
-            reason = "its folder does not exist" if missing else error.strerror
-            raise RSAError(f"{option} '{name}' cannot be written: {reason}.") from None
-        taken[path] = f"the output of {option}"
-
-
-def _same_file(first: Path, second: Path) -> bool:
-    if first.exists() and second.exists():
-        return first.samefile(second)
-    return os.path.realpath(first) == os.path.realpath(second)
+from typing import TextIO
 
 
 @contextmanager
@@ -63,7 +19,7 @@ def stdout_to_stderr() -> Iterator[None]:
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(_diverted()):
             yield
     finally:
         for stream in streams:
@@ -72,27 +28,59 @@ def stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+def _diverted() -> TextIO:
+    """A stream for print. If it shared stderr's descriptor, Pyomo's tee would feed on itself."""
+    try:
+        sys.stderr.fileno()
+    except (AttributeError, OSError):
+        return sys.stderr
+    return open(1, "w", 1, sys.stderr.encoding, "backslashreplace", closefd=False)
+
+
+class _Keeper(logging.Handler):
+    def __init__(self, said: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self._said = said
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = " ".join(record.getMessage().split())
+        if not message.startswith("DEPRECATED"):
+            self._said.append(message)
+
+
 @contextmanager
-def diagnostics(prog: str, quiet: bool, verbose: bool) -> Iterator[None]:
-    """Show each warning once and on one line, and the package's log if asked."""
+def diagnostics(prog: str, quiet: bool, verbose: bool) -> Iterator[list[str]]:
+    """Show each warning once and on one line, and the package's log if asked.
+
+    Yields the warnings so far, shown or not, with those of Pyomo and of the model's own code.
+    """
     seen: set[str] = set()
+    said: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if not quiet and str(message) not in seen:
-            seen.add(str(message))
+        if str(message) in seen:
+            return
+        seen.add(str(message))
+        if not isinstance(message, DeprecationWarning | FutureWarning | ResourceWarning):
+            said.append(str(message))
+        if not quiet:
             print(f"{prog}: warning: {message}", file=sys.stderr)
 
     logger, handler = logging.getLogger("pyomo_rsa"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{prog}: %(message)s"))
-    level = logger.level
-    logger.setLevel(logging.DEBUG if verbose else logging.ERROR if quiet else logging.WARNING)
-    logger.addHandler(handler)
+    handler.setLevel(logging.ERROR if quiet and not verbose else logging.DEBUG)
+    level, keeper, pyomo = logger.level, _Keeper(said), logging.getLogger("pyomo")
+    logger.setLevel(logging.DEBUG if verbose else logging.WARNING)
+    added = [(logger, handler), (logger, keeper), (pyomo, keeper)]
+    for owner, item in added:
+        owner.addHandler(item)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            yield
+            yield said
     finally:
-        logger.removeHandler(handler)
+        for owner, item in added:
+            owner.removeHandler(item)
         logger.setLevel(level)
 
 

@@ -1,0 +1,85 @@
+"""Checking that the outputs can be written, and would destroy nothing that was read."""
+
+import argparse
+import contextlib
+import functools
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pyomo_rsa.errors import RSAError
+
+# Python does not see every file that a model reads: a compiled library may open one by itself.
+_INPUT_SUFFIXES = {
+    *(".py", ".ipynb", ".dat", ".mps", ".lp", ".gz", ".zip", ".csv", ".tsv", ".tab"),
+    *(".yaml", ".yml", ".toml", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".db", ".sqlite"),
+    *(".sqlite3", ".duckdb", ".parquet", ".feather", ".h5", ".hdf5", ".nc", ".npy", ".npz", ".pkl"),
+}
+_watchers: list[set[str]] = []
+
+
+def check_outputs(options: argparse.Namespace, opened: Iterable[str] = ()) -> None:
+    """Refuse, before the long run, a path that cannot be written or would destroy an input."""
+    taken = {Path(file): "a file that the model reads" for file in opened if os.path.isfile(file)}
+    taken |= dict.fromkeys([options.model, *options.data, *options.ranges], "an input")
+    for option, name in (("--json", options.json), ("--html", options.html)):
+        if name is None or name == "-":
+            continue
+        path = Path(name)
+        try:
+            for other, role in taken.items():
+                if _same_file(path, other):
+                    raise RSAError(
+                        f"{option} '{name}' would overwrite {role}. Choose another path."
+                    )
+            if path.is_dir() or name.endswith(("/", os.sep)):
+                raise RSAError(f"{option} '{name}' is a folder. Give the path of a file.")
+            real = Path(os.path.realpath(path))
+            if path.is_file() and {path.suffix.lower(), real.suffix.lower()} & _INPUT_SUFFIXES:
+                raise RSAError(
+                    f"{option} '{name}' would overwrite what looks like a model or its data. "
+                    "Choose another path."
+                )
+            if path.exists() and not os.access(path, os.W_OK):
+                raise RSAError(f"{option} '{name}' is read-only. Choose another path.")
+            if path.is_file() or not path.exists():
+                tempfile.TemporaryFile(dir=real.parent).close()
+        except OSError as error:
+            missing = isinstance(error, FileNotFoundError)
+            reason = "its folder does not exist" if missing else error.strerror
+            raise RSAError(f"{option} '{name}' cannot be written: {reason}.") from None
+        taken[path] = f"the output of {option}"
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+@contextlib.contextmanager
+def files_read() -> Iterator[set[str]]:
+    """Collect the paths that any Python code opens for reading."""
+    _listen()
+    _watchers.append(set())
+    try:
+        yield _watchers[-1]
+    finally:
+        _watchers.pop()
+
+
+@functools.cache  # an audit hook cannot be removed, so there is only ever one
+def _listen() -> None:
+    sys.addaudithook(_audit)
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _watchers or event not in ("open", "sqlite3.connect"):
+        return
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC):
+        return
+    with contextlib.suppress(TypeError, ValueError, OSError):  # a descriptor has no path
+        _watchers[-1].add(os.path.abspath(os.fsdecode(arguments[0])))
