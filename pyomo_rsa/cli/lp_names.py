@@ -20,14 +20,16 @@ _WORD = re.compile(rf"{_NUMBER}|({_LETTER}+(?:-{_LETTER}+)*)")
 _TIGHT_MINUS = re.compile(r"-(?<=[^\s<>=:+-]-)(?:(?<![\d.][eE]-)|(?!\d))(?=\S)")
 _TIGHT_PLUS = re.compile(r"\+(?<=[^\s<>=:+-]\+)(?:(?<![\d.][eE]\+)|(?!\d))")
 _SPACED_MINUS = re.compile(r"[^\s<>=:+-][ \t]+-[ \t]")
+_MINUS = re.compile(r"(?<![\d.][eE])-|-(?!\d)")
 _COEFFICIENT = re.compile(rf"-{_NUMBER}$")
+_INDEXED = re.compile(r"[^({-]+(?:[({][^(){}]*[)}][^({-]*)+")
 _FACTOR = re.compile(r"[ \t]*\*|[ \t]+[^\s<>=:+-]")
 # Legal names that read as arithmetic or punctuation. A group is the variable probably meant.
 _LOOKALIKE = re.compile(
     rf"(.+)/{_NUMBER}|(.+)[;,²³]|\((?:{_NUMBER})?(.+)\)|(?:abs|sqrt|exp|log|ln)\((.+)\)"
-    rf"|[–—×·%]{_NUMBER}(.+)|[–—×·%](.+)"
+    rf"|[–—×·%]{_NUMBER}(.+)|[–—×·%](.+)|\|(.+)\|"
 )
-_ODD = re.compile(r"[/;²³–—×·%]|,\n|\n(?:[(,]|(?:abs|sqrt|exp|log|ln)\()")
+_ODD = re.compile(r"[/;|²³–—×·%]|,\n|\n(?:[(,]|(?:abs|sqrt|exp|log|ln)\()")
 
 
 def section(text: str, start: str) -> str:
@@ -79,19 +81,20 @@ class Aliases:
                 labels.add(word)
             elif "-" not in word:
                 alone.add(word)
-            elif match.start() > lists or re.fullmatch(r"[^(-]+(\([^()]*\)[^(-]*)+", word):
+            elif match.start() > lists or _INDEXED.fullmatch(word):
                 listed.add(word)  # among the bounds or in brackets, it can only be a name
             elif _COEFFICIENT.search(word) and _FACTOR.match(text, match.end()):  # as in x-2 y
                 alone.update(word.split("-"))
             else:
-                parts[word] = [re.sub(f"^{_NUMBER}", "", part) for part in word.split("-")]
+                parts[word] = [re.sub(f"^{_NUMBER}", "", part) for part in _MINUS.split(word)]
         known = {word: [part in alone for part in parts[word]] for word in parts.keys() - listed}
         doubtful = [word for word in parts if word in known]
         tight, spaced = _TIGHT_PLUS.search(text), _SPACED_MINUS.search(text)
         strange = [word for word in doubtful if not any(known[word])]
         numbered = any("" in parts[word] for word in strange)  # x-1, where there is no x
+        wordy = " + " in text and any(min(map(len, parts[word])) > 1 for word in strange)
         guessed = []
-        if not tight and (strange and spaced or numbered or listed & parts.keys()):
+        if not tight and ((strange and spaced) or numbered or wordy or listed & parts.keys()):
             guessed = [word for word in doubtful if not all(known[word])]
         if guessed:
             warn(
@@ -120,10 +123,10 @@ def check_names(path: Path, text: str, lp: LinearProgram) -> None:
         return RSAError(f"Cannot read '{path}' as an LP file, line {line}: {reason}.")
 
     names, joined = set(lp.column_names), "\n".join(["", *lp.column_names, ""])
-    if unbalanced := [name for name in lp.column_names if name.count("(") != name.count(")")]:
+    for left, right in (pair for pair in ("()", "{}") if pair[0] in joined or pair[1] in joined):
+        unbalanced = [name for name in lp.column_names if name.count(left) != name.count(right)]
         # A writer that cuts long names short leaves brackets open, but closes none of them.
-        closes = any(name.count("(") < name.count(")") for name in unbalanced)
-        if closes or any(name[0] == "(" for name in unbalanced):
+        if any(name[0] == left or name.count(left) < name.count(right) for name in unbalanced):
             raise refuse(
                 unbalanced[0],
                 f"the format has no brackets round sums, so '{unbalanced[0]}' would be a variable. "

@@ -19,6 +19,7 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing, warn
 
 _SENSE = re.compile(r"(MAX|MIN)(?:IMI[SZ]E|IMUM)?", re.I)
+_MISSPELT = re.compile(r"OBJ(?!ECT$)", re.I)  # OBJECT BOUND only gives a known bound
 
 
 def looks_like_mps(text: str) -> bool:
@@ -74,6 +75,8 @@ class _Reader:
         row_lower, row_upper = row_limits(kinds, rhs, ranges)
         lower, upper, integer, stated = column_bounds(self._records("BOUNDS"), self._columns)
         names = list(self._columns)
+        if starred := [name for name in names if name[0] == "*"]:
+            self.doubts.append(f"has {listing(starred)}, read as a column. Unindent a comment.")
         integer[self._marked] = True
         if binary := [j for j in self._marked if j not in stated]:
             upper[binary] = 1.0
@@ -109,7 +112,7 @@ class _Reader:
                 given = [(part.line, part.argument)] if part.argument else []
                 given += [(line, " ".join(w)) for line, w in part.records() if not _is_title(w)]
                 if not given:
-                    raise Fault(part.line, f"{name} has no value. Give one, or remove the line")
+                    self.doubts.append(f"gives {name} no value in line {part.line}. Is one lost?")
                 yield from given
 
     def _maximize(self) -> bool:
@@ -117,7 +120,7 @@ class _Reader:
         for line, words in self._parts[0].records():
             if _is_title(words):
                 continue
-            if _SENSE.fullmatch(words[-1]) and len(words) <= 2 or words[0].upper()[:3] == "OBJ":
+            if (_SENSE.fullmatch(words[-1]) and len(words) <= 2) or _MISSPELT.match(words[0]):
                 stated.append((line, " ".join(words)))
             else:
                 self.doubts.append(f"has text in line {line}, before ROWS, which is passed over.")
@@ -187,6 +190,8 @@ class _Reader:
             elif j < 0:
                 raise Fault(line, "the column has no name")
             for i, value in entries:
+                if not value:
+                    continue
                 if last_in[i] == j:
                     row = list(rows)[i]
                     raise Fault(line, f"'{name}' has a duplicate value in row '{row}'. Keep one")

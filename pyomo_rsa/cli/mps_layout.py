@@ -18,10 +18,11 @@ _SET_APART = ("LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
 _ALONE = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", "OBJSENSE?", "OBJSEN", "OBJNAME")
 # Rows and columns may be named like sections. Their lines differ in that they hold a number.
 _HEADER = re.compile(
-    rf"\n[ \t]*(?=[B-Ub-u])(?i:({'|'.join((*_ALONE, *_NOT_LINEAR, *_SET_APART))})"
-    r"|(OBJSEN(?:SE?)?|OBJNAME|QSECTION|QCMATRIX):?[ \t]+([^\s\d.+-]\S*)"
-    r"|(?<=\n)(OBJNAME|QSECTION|QCMATRIX|CSECTION(?=.*(?:CONE|QUAD)))"
-    r"[ \t]+(\S+|.*(?:CONE|QUAD)))[ \t]*(?=\n)"
+    rf"\n(?:[ \t]*+({'|'.join((*_ALONE, *_NOT_LINEAR, *_SET_APART))})"
+    r"|[ \t]*+(OBJSEN(?:SE?)?|OBJNAME|QSECTION|QCMATRIX):?[ \t]+([^\s\d.+-]\S*)"
+    r"|(RHS|RANGES|BOUNDS)[ \t]+([^\s\d.+-]\S*)"
+    r"|(OBJNAME|QSECTION|QCMATRIX)[ \t]+(\S+)|(CSECTION)[ \t].*(?:CONE|QUAD))[ \t]*(?=\n)",
+    re.I,
 )
 _FIELDS = [slice(*ends) for ends in ((0, 4), (4, 12), (14, 22), (22, 39), (39, 47), (47, 72))]
 _FORTRAN = str.maketrans("dD\u2212", "ee-")
@@ -48,26 +49,18 @@ class Section:
         """The number and the fields of each line of data."""
         for line, text in enumerate(self.body.split("\n"), self.line):
             words = text.split()
-            if not words:
-                continue
-            if words[0][0] == "*":
-                if text[0] != "*" and self._could_be_data(words):
-                    raise Fault(
-                        line,
-                        "it could be a comment or a name. Start a comment in the first column, "
-                        "or take the '*' out of the name",
-                    )
-            else:
+            if words and (words[0][0] != "*" or (text[0] != "*" and self._is_data(words))):
                 yield line, self._fixed_fields(line, text) if fixed else words
 
-    def _could_be_data(self, words: list[str]) -> bool:
-        named = self.name == "COLUMNS" and words[0].strip("*")
+    def _is_data(self, words: list[str]) -> bool:
+        """Whether an indented line that starts with a star holds a name, and is no comment."""
+        named = self.name in ("COLUMNS", "RHS", "RANGES") and words[0].strip("*")
         return bool(named) and len(words) in (3, 5) and is_number(words[2])
 
     def _fixed_fields(self, line: int, text: str) -> list[str]:
         if self.name == "ROWS":
             kind, *name = text.split(None, 1)
-            if name and len(name[0].rstrip()) > 8:
+            if len(text.split()) > 2 and len(name[0].rstrip()) > 8:
                 raise Fault(line, "a name with spaces may have at most 8 characters")
             return [kind, *map(str.strip, name)]
         if "'MARKER'" in text:
@@ -89,9 +82,11 @@ def sections(text: str) -> list[Section]:
     text = f"\n{text}\n"
     found, name, argument, line, start = [], "NAME", "", 0, 0
     for header in _HEADER.finditer(text):
+        word, *rest = filter(None, header.groups())
+        if word.upper() == name and (header[4] or name == "ENDATA"):
+            continue  # a line of a vector that is named like its section, or a second ENDATA
         found.append(Section(name, line, argument, text[start : header.start()]))
         line += text.count("\n", start, header.end())
-        word, *rest = filter(None, header.groups())
         if name == "ENDATA":
             raise Fault(line, "a section follows ENDATA. Keep one model, with ENDATA at its end")
         name = "OBJSENSE" if word.upper().startswith("OBJSEN") else word.upper()
@@ -99,8 +94,9 @@ def sections(text: str) -> list[Section]:
     if name != "ENDATA":
         raise Fault(0, "the file ends before ENDATA")
     for section in found:
-        if section.name in _NOT_LINEAR and any(section.records()):
-            what = _NOT_LINEAR[section.name]
+        what = _NOT_LINEAR.get(section.name, "")
+        ends = (words[-1] for _, words in section.records())
+        if what and any("quadratic" not in what or _spelled(end) != 0 for end in ends):
             raise Fault(section.line, f"it has {what}. Only linear programs can be analysed")
         if section.name in _SET_APART and any(section.records()):
             raise Fault(section.line, f"a {section.name} section is not read. Move it to ROWS")

@@ -190,7 +190,7 @@ def _rows(
         row = _Row(line, name, lower, upper, last)
         if all(row):
             yield row
-        elif name or lower or upper:
+        elif lower or upper:
             raise RSAError(
                 f"'{path}', line {line}: '{row._fields[row.index('')]}' is empty. Every row needs "
                 "a name and both limits."

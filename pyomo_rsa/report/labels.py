@@ -41,8 +41,8 @@ def _apart(names: list[str], wanted: set[str], limit: int) -> dict[str, str]:
         spare = max(limit - room - 6, 0)
         head = _fitting(group[0][:start], (spare + 1) // 2)
         tail = _fitting(group[0][::-1][:end], spare // 2)[::-1]
-        room = limit - width(head + tail)
-        if room < 5 or not start + end:
+        room, needed = limit - width(head + tail), room
+        if room < min(needed, 5) or not start + end:
             continue
         inner = _apart(list(cores.values()), set(cores.values()), room)
         found |= {name: head + inner[core] + tail for name, core in cores.items()}

@@ -48,3 +48,9 @@ def test_refusals():
     m.margins = rsa.Uncertain(costs=[m.sell], within=rsa.Box(absolute=1))
     with pytest.raises(rsa.RSAError, match="4 vary"):
         rsa.value_map(m)
+
+
+@pytest.mark.parametrize("price, points", [(None, 250_001), (rsa.Box(absolute=1), 502)])
+def test_a_grid_beyond_the_limit_is_refused(price, points):
+    with pytest.raises(rsa.RSAError, match="'points' is too large"):
+        rsa.value_map(purchase(rsa.Box(absolute=1), price), points=points)

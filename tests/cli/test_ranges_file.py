@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_rsa import RSAError
-from pyomo_rsa.cli.patterns import Catalogue
+from pyomo_rsa.cli.patterns import Catalogue, Target
 from pyomo_rsa.cli.ranges_file import read_ranges
 
 CLEAN = 'name,lower,upper\n"ship[Köln,2]",-1.5,1200\nrhs(cap),3,4.25\n'
@@ -50,6 +50,9 @@ def test_encodings(read, encoding):
         CLEAN,
         CLEAN.upper(),
         CLEAN.replace('"', ""),
+        CLEAN.replace("[Köln,2]", "(Köln, 2)"),
+        CLEAN.replace("[Köln,2]", "(Köln_2)"),
+        CLEAN + "rhs(cap),3.0,4.250\n" * 3,
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", ",,\n\n,,,\n"),
         CLEAN.replace("ö", "o\u0308").replace("-", "\u2212"),
@@ -92,6 +95,8 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read, cell, mark):
         ("twin,#N/A,2", "line 4: '#N/A' is not a finite number"),
         ("twin,1,1e999", "line 4: '1e999' is not a finite number"),
         ("twin,90%,110%", "line 4: '90%' could be a value or a change"),
+        ("twin,-10%,20%", "line 4: '20%' could be a value or a change"),
+        ("twin,0%,5", "line 4: '0%' could be a value or a change"),
         ('twin,"1,5",2', "line 4: '1,5' has another decimal mark"),
         ("rhs(cap),3,5", "line 4: .* already has another range .*line 3"),
         ("rhs(cop),3,5", "line 4: .*Did you mean 'cap'"),
@@ -116,3 +121,33 @@ def test_a_bad_row_is_named(read, row, message):
 def test_a_bad_table(read, text, message):
     with pytest.raises(RSAError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("row", ["-10%;+20%", "\u221210,0 %;+20,0 %", "90;+20%"])
+def test_signed_percentages_are_changes(plan, write, ends, row):
+    # CAP is 100, and each unit of it saves 3 of the 450.
+    assert ends(plan, "--ranges", write("r.csv", f"name;min;max\nrhs(CAP);{row}\n")) == (390, 480)
+
+
+def test_a_param_may_be_called_cost():
+    m = pyo.ConcreteModel()
+    m.cost, m.x = pyo.Param(["a"], default=1), pyo.Var(["a"])
+    entries = Catalogue(m, bare=False).entries
+    assert [entries(name)[0].name for name in ("cost(a)", "cost(x(a))")] == [
+        "cost[a]",
+        "cost(x[a])",
+    ]
+
+
+def test_repeated_rows_are_looked_up_once_and_keep_their_lines(write):
+    rows = "".join(f"Köln,1,2,note {i}\n" for i in range(10_000))
+    text = f"name,lower,upper,note\n{rows}Köln,1,3,\n"
+    asked = []
+
+    def resolve(name):
+        asked.append(name)
+        return [Target("params", "p", None, "p")]
+
+    with pytest.raises(RSAError, match="line 10002: .* another range .*line 2"):
+        read_ranges(Path(write("r.csv", text.encode("cp1252"))), resolve)
+    assert asked.count("Köln") == 1

@@ -67,6 +67,23 @@ FOLLOWED = {
         m.t = Param(initialize=m.d[1], mutable=True)
         m.t = 0
         m.c = Constraint(expr=m.x >= m.t + m.d[1] + m.d[2])""",
+    "stored unchecked": """
+        m.e = Param(m.I, mutable=True)
+        m.e.store_values({i: 2 * value(m.d[i]) for i in m.I}, check=False)
+        m.c = Constraint(expr=m.x >= (m.e[1] + m.e[2]) / 2)""",
+    "one value stored unchecked": """
+        m.e = Param(m.I, mutable=True, initialize=0)
+        m.e.store_values(value(m.d[1] + m.d[2]), check=False)
+        m.c = Constraint(expr=m.x >= m.e[2])""",
+    "copy overwritten unchecked": """
+        m.e = Param(m.I, mutable=True, initialize=lambda m, i: m.d[i])
+        m.e.store_values({1: 100}, check=False)
+        m.c = Constraint(expr=m.x >= m.d[1] + m.e[2] + m.e[1] - 100)""",
+    "copy deleted": """
+        m.e = Param(m.I, mutable=True, default=100)
+        m.e[1] = m.d[1]
+        del m.e[1]
+        m.c = Constraint(expr=m.x >= m.d[1] + m.d[2] + m.e[1] - 100)""",
     "named expression": """
         m.t = Param(initialize=m.d[1])
         m.e = Expression(expr=m.t + m.d[2])

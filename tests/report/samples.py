@@ -8,9 +8,11 @@ from pyomo_rsa import Case, Result
 AWKWARD = "<b>$a_$ & \\frac [red]\x1b[2J"
 
 
-def crowded(count=1000, objective="total_cost_of_" * 8):
+def crowded(
+    count=1000, objective="total_cost_of_" * 8, pattern="region.warehouse." * 5 + "demand[{}]"
+):
     """Many long names, both failures, a gap and a missing bound. Entry i's effect is +-i."""
-    names = [f"{'region.warehouse.' * 5}demand[{i}]" for i in range(1, count)] + [AWKWARD]
+    names = [pattern.format(i) for i in range(1, count)] + [AWKWARD]
     nominal = dict.fromkeys(names, 1234.5)
 
     def case(sign, bound, status):

@@ -63,3 +63,40 @@ def test_the_value_map(price):
     m = purchase(rsa.Box(lower=4, upper=25), price)
     svg = drawn(rsa.value_map(m, points=9).plot(rsa.analyze(m)))
     assert f"worst case {80 if price else 70}" in svg and "infeasible" in svg
+
+
+def test_long_names_get_different_ticks():
+    ticks = crowded(3, pattern="x" * 40 + "_{}_" + "y" * 40).plot("drivers").axes[0]
+    assert ["...2..." in tick.get_text() for tick in ticks.get_yticklabels()] == [
+        False,
+        True,
+        False,
+    ]
+
+
+def test_a_letter_comes_from_another_font():
+    # Of the fonts that Matplotlib ships, only STIX has the script g.
+    figure = replace(settled(), objective="\u210a").plot("range")
+    title = next(
+        text for text in figure.findobj(matplotlib.text.Text) if "\u210a" in text.get_text()
+    )
+    fonts = [
+        matplotlib.font_manager.get_font(
+            matplotlib.font_manager.findfont(matplotlib.font_manager.FontProperties(family=[name]))
+        )
+        for name in title.get_fontfamily()
+    ]
+    assert any(font.get_char_index(0x210A) for font in fonts)
+
+
+def test_one_warning_when_no_font_has_the_letters():
+    result = replace(settled(), objective="\U00013000\U00012000\U00018b00\U0001b170")
+    with pytest.warns(rsa.RSAWarning, match="Install a font") as caught:
+        result.plot()._repr_png_()
+    assert len(caught) == 1
+    assert "<img" in result.to_html()  # and no warning, since the browser draws them
+
+
+def test_too_many_bars_are_refused():
+    with pytest.raises(rsa.RSAError, match="'top'"):
+        crowded().plot("drivers", top=10**9)
