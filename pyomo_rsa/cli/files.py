@@ -48,7 +48,7 @@ def _too_large(path: Path, verb: str, limit: int) -> RSAError:
 def decode(data: bytes, encoding: str) -> str:
     """The text, with Unix line ends and without a DOS end-of-file mark."""
     text = data.decode(encoding).removeprefix("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def unicode_text(data: bytes) -> str | None:

@@ -29,7 +29,8 @@ _LOOKALIKE = re.compile(
     rf"(.+)/{_NUMBER}|(.+)[;,²³]|\((?:{_NUMBER})?(.+)\)|(?:abs|sqrt|exp|log|ln)\((.+)\)"
     rf"|[–—×·%]{_NUMBER}(.+)|[–—×·%](.+)|\|(.+)\|"
 )
-_ODD = re.compile(r"[/;|²³–—×·%]|,\n|\n(?:[(,]|(?:abs|sqrt|exp|log|ln)\()")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"(){}\n"))
+_ODD = (*"/;|²³–—×·%", ",\n", "\n(", "\n,", "\nabs(", "\nsqrt(", "\nexp(", "\nlog(", "\nln(")
 
 
 def section(text: str, start: str) -> str:
@@ -123,7 +124,11 @@ def check_names(path: Path, text: str, lp: LinearProgram) -> None:
         return RSAError(f"Cannot read '{path}' as an LP file, line {line}: {reason}.")
 
     names, joined = set(lp.column_names), "\n".join(["", *lp.column_names, ""])
-    for left, right in (pair for pair in ("()", "{}") if pair[0] in joined or pair[1] in joined):
+    # Nearly all names have one of a few patterns of brackets, and this finds them quickly.
+    shapes = set(joined.encode().translate(None, _NOT_BRACKETS).decode().split())
+    for left, right in ("()", "{}"):
+        if all(shape.count(left) == shape.count(right) for shape in shapes):
+            continue
         unbalanced = [name for name in lp.column_names if name.count(left) != name.count(right)]
         # A writer that cuts long names short leaves brackets open, but closes none of them.
         if any(name[0] == left or name.count(left) < name.count(right) for name in unbalanced):
@@ -133,7 +138,7 @@ def check_names(path: Path, text: str, lp: LinearProgram) -> None:
                 "Multiply the brackets out, and keep spaces and signs out of names",
             )
     odd = []
-    for name in lp.column_names if _ODD.search(joined) else ():
+    for name in lp.column_names if any(mark in joined for mark in _ODD) else ():
         alike = _LOOKALIKE.fullmatch(name)
         meant = names.issuperset(filter(None, alike.groups()) if alike else name.split("/"))
         if name[0] in ",;²³" or (meant and (alike or "/" in name)):

@@ -25,6 +25,7 @@ _HEADER = re.compile(
     re.I,
 )
 _FIELDS = [slice(*ends) for ends in ((0, 4), (4, 12), (14, 22), (22, 39), (39, 47), (47, 72))]
+_GAPS = [slice(*ends) for ends in ((3, 4), (12, 14), (22, 23), (38, 39), (47, 48))]
 _FORTRAN = str.maketrans("dD\u2212", "ee-")
 
 
@@ -65,11 +66,13 @@ class Section:
             return [kind, *map(str.strip, name)]
         if "'MARKER'" in text:
             return ["", *text[text.index("'MARKER'") :].split()]
-        if (text[3:4] + text[12:14] + text[22:23] + text[38:39] + text[47:48]).strip():
-            raise Fault(
-                line, "a file with spaces in its names needs its fields in the fixed columns"
-            )
-        fields = [text[at].strip() for at in _FIELDS]
+        # People count columns in letters, and programs often in bytes.
+        if not "".join(text[at] for at in _GAPS).strip():
+            fields = [text[at].strip() for at in _FIELDS]
+        elif not b"".join(text.encode()[at] for at in _GAPS).strip():
+            fields = [text.encode()[at].decode(errors="replace").strip() for at in _FIELDS]
+        else:
+            raise Fault(line, "with spaces in names, the fields must be in the fixed columns")
         if self.name == "COLUMNS" and not any(fields[:2]):  # the column of the line above
             return ["", *filter(None, fields)]
         return list(filter(None, fields))
@@ -77,6 +80,8 @@ class Section:
 
 def sections(text: str) -> list[Section]:
     """The sections up to ENDATA. One that takes the file beyond an LP is refused."""
+    if not text.strip():
+        raise Fault(0, "it is empty, so it ends before ENDATA")
     if "$" in text:
         text = re.sub(r"[ \t]\$(?:[ \t].*|$)", "", text, flags=re.M)  # a comment at a line's end
     text = f"\n{text}\n"

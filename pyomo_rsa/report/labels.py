@@ -16,10 +16,13 @@ def labels(names: Iterable[str], limit: int, among: Iterable[str] = ()) -> dict[
     if all(shorten(name, limit) == name for name in wanted):
         return {name: name for name in wanted}
     everyone = list(dict.fromkeys([*among, *wanted]))
-    found = _apart(everyone, set(wanted), limit)
+    # Every label keeps a name's first and last few letters, so only these can look alike.
+    ends = {(name[:2], name[-3:]) for name in wanted}
+    rivals = [name for name in everyone if (name[:2], name[-3:]) in ends]
+    found = _apart(rivals, set(wanted), limit)
     counts = Counter(found.values())
     for position, name in enumerate(everyone, 1):
-        if counts[found[name]] > 1:  # too alike for the room, so its place in the list tells
+        if name in found and counts[found[name]] > 1:  # too alike for the room, so number it
             mark = f" #{position}"
             found[name] = shorten(name, limit - len(mark)) + mark
     return {name: found[name] for name in wanted}

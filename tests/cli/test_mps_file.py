@@ -178,3 +178,10 @@ def test_a_file_cut_anywhere_is_refused(read):
     for end in range(0, len(MILL) - 1, 7):
         with pytest.raises(RSAError, match="ends before ENDATA"):
             read(text=MILL[:end])
+
+
+@pytest.mark.parametrize("name", ["ÖÄK A", "ÖK A"], ids=["letters", "bytes"])
+def test_fixed_columns_with_accents(write, name):
+    lp = read_arrays(Path(write("m.mps", MILL.replace("OAK_A", name).encode())))
+    assert_is_the_mill(lp)
+    assert lp.column_names == [name, "ELM"]
