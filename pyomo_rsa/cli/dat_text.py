@@ -7,7 +7,7 @@ _TOKEN = re.compile(
     r"""\#.*|/\*[\s\S]*?\*/|"[^"]*"|'[^']*'|(?P<word>[^\s,;:=()\[\]{}*\#"']+)|(?P<quote>["'])"""
 )
 _PLAIN = re.compile(r"[A-Za-z0-9_.+\-\\/]+")
-_TEMPLATE = re.compile(r"\[[^\[\]]*\*[^\[\]]*\]")
+_TEMPLATE = re.compile(r"(?<!\w)\[[^\[\]]*\]")
 
 
 def with_quotes(text: str) -> str:
@@ -41,6 +41,6 @@ def unreadable(text: str) -> str | None:
         if not template[0].isascii():
             return (
                 f"line {place(template)} has {template[0][:40]!r}, and Pyomo reads only ASCII "
-                "names in such a slice. List each index in full instead."
+                "names in square brackets. List each index in full, with no brackets."
             )
     return None

@@ -127,3 +127,9 @@ def test_any_number_of_samples_ends_with_the_time_limit(plan, run):
     options = ["--method", "sample", "--samples", str(10**30), "--time-limit", "0.5"]
     worst = json.loads(run(plan, "--rhs", "CAP=1", *options, "--json", "-").out)["worst"]
     assert worst["status"] == "time_limit" and 450 <= worst["value"] <= 453 + 1e-6
+
+
+def test_an_accent_in_square_brackets_is_shown(write, refusal):
+    files = write("m.py", ABSTRACT), write("d.dat", "set S := Åre;\nparam demand := [Åre] 4;")
+    message = refusal(*files, *VARY)
+    assert "line 2" in message and "only ASCII names in square brackets" in message
