@@ -1,9 +1,13 @@
 """Judge every method on random small LPs by brute force, and count what goes wrong.
 
-    python benchmarks/trust.py                   2,000 models, every method
+    python benchmarks/trust.py                   5,000 models, each again in disguise
     python benchmarks/trust.py --show 417        one model, its truth and each answer in full
+    python benchmarks/trust.py --show 417d       the same in disguise
 
-The exit code is 1 if there is a fault, or if "auto" closes under 99% of the ends.
+The models are plain LPs, needles, and intersections of every pair of sets. A disguise is other
+units, loose rows, unpaid penalties and round-off. Beside the four methods, "blind" is "auto" with
+the search off, and "alone" runs each argument by itself against the true extreme. The exit code is
+1 if there is a fault, or if "auto" closes under 99% of the ends.
 """
 
 import argparse
@@ -21,10 +25,10 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.oracle.check import FAULTS, METHODS, Judge, Verdict  # noqa: E402
-from tests.oracle.generate import generate  # noqa: E402
+from tests.oracle.families import disguised, draw  # noqa: E402
 
 TARGET = 0.99
-Outcome = tuple[list[str], dict[str, Verdict]]
+Outcome = tuple[list[str], dict[str, dict[str, Verdict]]]  # verdicts by method, then by model
 
 
 def parse() -> argparse.Namespace:
@@ -32,40 +36,49 @@ def parse() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--count", type=int, default=2000, help="number of models (2000)")
+    add("--count", type=int, default=5000, help="number of models (5000)")
     add("--first", type=int, default=0, help="seed of the first model (0)")
     add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--every", type=int, default=1, help="take only every n-th model (1)")
     add("--time-limit", type=float, default=5.0, help="seconds for each analysis (5)")
+    add("--blind-limit", type=float, default=0.3, help='the same for "blind" and "alone" (0.3)')
     add("--samples", type=int, default=50, help='draws for method "sample" (50)')
     add("--processes", type=int, default=os.cpu_count(), help="default: one a core")
-    add("--show", type=int, metavar="SEED", help="print one model and its answers")
+    add("--show", metavar="SEED", help="print one model and its answers")
     return parser.parse_args()
 
 
 def run(judge: Judge, method: str, args: argparse.Namespace) -> Verdict:
     samples = {"samples": args.samples} if method == "sample" else {}
-    return judge.run(method, time_limit=args.time_limit, **samples)
+    seconds = args.blind_limit if method in ("blind", "alone") else args.time_limit
+    return judge.run(method, time_limit=seconds, **samples)
 
 
 def judge_seed(args: argparse.Namespace, seed: int) -> Outcome:
-    judge = Judge(generate(seed))
-    truth = judge.truth
+    plain = Judge(draw(seed))
+    truth = plain.truth
+    judges = {str(seed): plain, f"{seed}d": Judge(disguised(plain.spec, truth, seed), truth)}
     facts = {
         "have exactly known ends": truth.exact and truth.best is not None,
         "hold an infeasible scenario": truth.infeasible is not None,
         "hold an unbounded scenario": truth.unbounded is not None,
         "hold no solvable scenario": truth.best is None,
     }
-    verdicts = {method: replace(run(judge, method, args), result=None) for method in args.methods}
+    verdicts = {
+        method: {name: replace(run(j, method, args), result=None) for name, j in judges.items()}
+        for method in args.methods
+    }
     return [fact for fact, holds in facts.items() if holds], verdicts
 
 
 def show(args: argparse.Namespace) -> bool:
-    spec = generate(args.show)
-    judge = Judge(spec)
-    truth = judge.truth
-    for component in (judge.model.x, judge.model.limit, judge.model.row, judge.model.spend):
-        component.pprint()
+    seed = int(args.show.removesuffix("d"))
+    judge = Judge(draw(seed))
+    if args.show.endswith("d"):
+        judge = Judge(disguised(judge.spec, judge.truth, seed), judge.truth)
+    spec, truth = judge.spec, judge.truth
+    for name in ("x", "limit", "row", "loose", "spend"):
+        judge.model.component(name).pprint()
     print(judge.model.total.sense, judge.model.total.expr)
     print("\nTraits:", ", ".join(spec.traits))
     for block in spec.blocks:
@@ -102,9 +115,10 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
     print(f"Of {len(outcomes)} models,", "; ".join(f"{n} {f}" for f, n in facts.most_common()))
     columns, notes, sound = {}, [], True
     for method in methods:
-        verdicts = {seed: outcome[1][method] for seed, outcome in outcomes.items()}
+        verdicts = {k: v for _, found in outcomes.values() for k, v in found[method].items()}
         ends, closed = (sum(getattr(v, k) for v in verdicts.values()) for k in ("ends", "closed"))
         columns[method] = column = {
+            "runs": str(len(verdicts)),
             "refused": str(sum(v.refused for v in verdicts.values())),
             "feasible or bounded undecided": str(sum(v.undecided for v in verdicts.values())),
             "ends": str(ends),
@@ -116,17 +130,21 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
             if seeds:
                 sound = False
                 notes.append(f"{method}, {label}: {' '.join(map(str, seeds))}")
-                for seed in seeds[:3]:
+                for seed in seeds[:8]:
                     story = dict(verdicts[seed].faults)[kind].strip().splitlines()[-1]
                     notes.append(f"    {seed}: {story}")
         slowest = max(verdicts, key=lambda seed: verdicts[seed].seconds)
         column["seconds in all"] = f"{sum(v.seconds for v in verdicts.values()):.1f}"
         column["slowest (seed)"] = f"{verdicts[slowest].seconds:.2f} ({slowest})"
         unclosed = [seed for seed, v in verdicts.items() if v.closed < v.ends]
-        if unclosed and method != "sample":
-            notes.append(f"{method}, unclosed: {' '.join(map(str, unclosed))}")
-        if undecided := [seed for seed, v in verdicts.items() if v.undecided]:
-            notes.append(f"{method}, undecided: {' '.join(map(str, undecided))}")
+        undecided = [seed for seed, v in verdicts.items() if v.undecided]
+        if method == "auto":
+            notes += [
+                f"auto, unclosed: {' '.join(unclosed)}",
+                f"auto, undecided: {' '.join(undecided)}",
+            ]
+        if bounded := Counter(name for v in verdicts.values() for name in v.bounded):
+            notes.append("bounds alone: " + ", ".join(f"{k} {n}" for k, n in bounded.items()))
         if method == "auto" and closed < TARGET * ends:
             sound = False
             notes.append(f"auto misses its target of closing {TARGET:.0%} of the ends")
@@ -142,13 +160,20 @@ def main() -> int:
     args = parse()
     if args.show is not None:
         return 0 if show(args) else 1
-    seeds, start, outcomes = range(args.first, args.first + args.count), time.perf_counter(), {}
+    seeds, start, outcomes = (
+        range(args.first, args.first + args.count, args.every),
+        time.perf_counter(),
+        {},
+    )
     with ProcessPoolExecutor(args.processes, multiprocessing.get_context("spawn")) as pool:
         spread = pool.map if args.processes > 1 else map
         for seed, outcome in zip(
             seeds, spread(functools.partial(judge_seed, args), seeds), strict=True
         ):
             outcomes[seed] = outcome
+            for method, verdicts in outcome[1].items():
+                for name in (name for name, verdict in verdicts.items() if verdict.faults):
+                    print(f"A fault by {method} on {name}", file=sys.stderr)
             if len(outcomes) % 100 == 0:
                 print(
                     f"{len(outcomes)} models, {time.perf_counter() - start:.0f} s", file=sys.stderr

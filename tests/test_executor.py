@@ -159,3 +159,13 @@ def test_a_tiny_time_limit_still_gives_a_bracket(method, seconds):
     result = rsa.analyze(model, method=method, time_limit=seconds, gap=1e-7)
     assert result.best.status == "time_limit"
     assert_valid(model, result, "MIX", 0.03)
+
+
+def test_a_sweep_does_not_wait_for_a_busy_executor():
+    release = threading.Event()
+    with ThreadPoolExecutor(1) as executor:
+        blocker = executor.submit(release.wait, 120)
+        found = rsa.sweep(two_variables.build(), [1], time_limit=2, executor=executor)
+        still_busy = not blocker.done()
+        release.set()
+    assert still_busy and found[0].worst.value == pytest.approx(3)

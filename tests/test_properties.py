@@ -1,6 +1,6 @@
 """Random small LPs: every method against brute force, and answers that must be related.
 
-`python benchmarks/trust.py --show SEED` prints the model behind a failure.
+`python benchmarks/trust.py --show NUMBER` prints the model `draw(NUMBER)`.
 """
 
 import functools
@@ -9,9 +9,18 @@ import math
 import pytest
 
 from tests.oracle.check import GAP, Judge
+from tests.oracle.families import disguised, draw
 from tests.oracle.generate import enlarged, generate, negated, reordered, rescaled
 
 BATCH = {"auto": range(60), "sdp": range(12), "global": range(12), "sample": range(12)}
+# Every fifth draw is of one family: from 1, needles in two sets; 2, LPs in two; 3, needles in one.
+ALONE = {
+    "tightening": range(1, 101, 5),
+    "vertices": range(3, 228, 5),
+    "sdp": range(3, 43, 5),
+    "local rule": range(2, 42, 5),
+    "aggregation": range(106, 136, 5),
+}
 RELATED = range(8)
 OPTIONS = {"samples": 20, "time_limit": 20}
 
@@ -109,3 +118,18 @@ def test_a_cost_that_cancels_to_rounding_error_is_zero():
 
 def test_a_tiny_reduced_cost_along_a_huge_range_is_not_ignored():
     assert verdict(1354, "global").faults == []
+
+
+@pytest.mark.parametrize(
+    ("argument", "number"), [(name, number) for name, batch in ALONE.items() for number in batch]
+)
+def test_each_argument_alone_keeps_the_true_extreme(argument, number):
+    assert Judge(draw(number)).run("alone", time_limit=0.6, arguments=[argument]).faults == []
+
+
+@pytest.mark.parametrize("number", range(0, 230, 39))
+@pytest.mark.parametrize("method", ["auto", "blind"])
+def test_a_disguise_misleads_nothing(method, number):
+    plain = Judge(draw(number))
+    judge = Judge(disguised(plain.spec, plain.truth, number), plain.truth)
+    assert judge.run(method, time_limit=1.5).faults == []

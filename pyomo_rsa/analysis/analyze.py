@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.analysis.certify import sharpen, step_inside, to_case, with_drivers
+from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
+from pyomo_rsa.analysis.doubts import doubts
 from pyomo_rsa.analysis.driver import Job, drive
 from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.analysis.geometry import essential
@@ -128,14 +129,13 @@ def _analyze(
         bracket.listener = None
         if not (primal.verdict and dual.verdict):
             step_inside(frame, case, bracket, anchor, overtime)
-        sharpen(frame, case, bracket, overtime)
         stopped = "interrupted" if interrupted else "time_limit"
         status = "gap" if job.finished and not job.cut_short else stopped
         ends[case] = to_case(frame, case, bracket, options.gap, status, job.seconds)
         logger.info("%s: %r", case, ends[case])
     with contextlib.suppress(KeyboardInterrupt):
         for done, case in enumerate(ends):
-            ends[case] = with_drivers(problem, ends[case], overtime.share(1 / (len(ends) - done)))
+            ends[case] = with_drivers(frame, ends[case], overtime.share(1 / (len(ends) - done)))
     objective = problem.sense * frame.scaling.objective
     return Result(
         nominal=objective * nominal.value + 0.0 if nominal.solved else None,
@@ -149,7 +149,7 @@ def _analyze(
         objective=problem.objective_name,
         nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
         seconds=time.time() - started,
-        notes=problem.notes,
+        notes=(*problem.notes, *doubts(frame, ends, options.method != "sample")),
     )
 
 

@@ -10,16 +10,16 @@ from pyomo_rsa.analysis.drivers import drivers
 from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.analysis.result import Case
 from pyomo_rsa.clock import UNLIMITED, Clock
+from pyomo_rsa.modeling.shape import box
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.scaling import Scaling
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.solvable import polish
 
 _RESIDUAL = 1e-8  # a tenth of what LP solvers accept by default
-_ZOOM = 2.0**20
+_SMALL = 2000  # nonzeros up to which asking a solver costs nothing
 
 
 def to_case(
@@ -38,52 +38,45 @@ def to_case(
         method=bracket.method,
         seconds=seconds,
     )
-    return replace(result, status="optimal") if result.gap <= gap else result
+    if result.gap <= gap:
+        return replace(result, status="optimal")
+    # An estimate is news only if it lies clearly inside the bound, and no value refutes it.
+    estimate, margin = bracket.estimate, 2 * gap * bracket.size
+    if estimate is not None and bracket.value - margin <= estimate < bracket.bound - margin:
+        return replace(result, estimate=factor * estimate + 0.0)
+    return result
 
 
-def with_drivers(problem: Problem, case: Case, clock: Clock) -> Case:
+def with_drivers(frame: Frame, case: Case, clock: Clock) -> Case:
+    problem = frame.problem
     change = np.array(list(case.scenario.values())) - problem.nominal
-    shares = drivers(problem, change, clock)
+    shares = drivers(problem, change, clock, frame.scaling)
     return replace(case, drivers=dict(shares), drivers_exact=shares.exact)
 
 
 def step_inside(frame: Frame, case: str, bracket: Bracket, anchor: Vector, clock: Clock) -> None:
-    """Move a scenario on the edge of solvability, towards `anchor` if need be, until it solves.
+    """Move a scenario on the edge of solvability towards `anchor`, until any solver can solve it.
 
-    A violation that the scaled LP tolerates can be large in the user's units.
+    In large units, mere rounding can exceed a solver's absolute tolerance.
     """
     assert bracket.point is not None
     point, scaling, lp = frame.orient(case, bracket.point), frame.scaling, frame.unscaled
-    edge = polish(frame.lp, point, clock)
     x, y = point.x * scaling.columns, point.y * scaling.rows * scaling.objective
-    residual = max(_residual(lp, x, edge), _residual(lp.mirror(), y, edge))
-    if edge is point.u and residual <= _RESIDUAL:
+    residual = max(_residual(lp, x, point.u), _residual(lp.mirror(), y, point.u))
+    if residual <= _RESIDUAL and lp.A.nnz > _SMALL:
         return
-    for share in (0.0, 1e-10, 1e-8, 1e-6):
+    # Where the solvable scenarios only touch the set, it is the set that gives way to rounding.
+    around = box(point.u - 1e-9, point.u + 1e-9)
+    edge = polish(frame.lp, around, point, clock) if point.edge else point.u
+    for share in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
         u = edge + share * (anchor - edge)
-        if Evaluator(lp, clock, upright=True).solve(u).solved:
-            inside = Evaluator(frame.lp, clock).solve(u)
+        stock = Evaluator(lp, clock, upright=True, rough=True)
+        if stock.solve(u).solved and stock.simplex.solve_by_default() == "optimal":
+            inside = Evaluator(frame.lp, clock).solve(u) if share or point.edge else point
             if inside.solved:
                 bracket.point = None
                 bracket.attain(frame.orient(case, inside))
             return
-
-
-def sharpen(frame: Frame, case: str, bracket: Bracket, clock: Clock) -> None:
-    """Solve again, magnified, if a residual times a huge bound or cost could move the value."""
-    assert bracket.point is not None
-    point, lp = frame.orient(case, bracket.point), frame.lp
-    sides = ((lp, point.x), (lp.mirror(), point.y))
-    doubts = [_residual(side, x, point.u) * np.abs(side.c).max(initial=0.0) for side, x in sides]
-    if max(doubts) <= _RESIDUAL * bracket.size:
-        return
-    primal, dual = (_ZOOM, 1.0) if doubts[0] > doubts[1] else (1.0, _ZOOM)
-    zoom = Scaling(np.full(len(lp.b), primal), np.full(len(lp.c), 1 / primal), 1 / _ZOOM)
-    close = Evaluator(zoom.apply(lp), clock).solve(point.u)
-    if close.solved:
-        close = replace(close, value=close.value / _ZOOM, x=close.x / primal, y=close.y / dual)
-        bracket.point = None
-        bracket.attain(frame.orient(case, close))
 
 
 def certified_case(
@@ -91,6 +84,7 @@ def certified_case(
     case: str,
     points: Iterable[Vector],
     bound: float,
+    estimate: float,
     method: str,
     seconds: float,
 ) -> Case:
@@ -104,10 +98,11 @@ def certified_case(
         work.offer(u)
     if math.isfinite(bound):
         work.prove(bound / frame.factor(case), method)
+    if math.isfinite(estimate):
+        work.bracket.estimate = estimate / frame.factor(case)
     step_inside(frame, case, work.bracket, first.u, UNLIMITED)
-    sharpen(frame, case, work.bracket, UNLIMITED)
     result = to_case(frame, case, work.bracket, work.bracket.gap, "gap", seconds)
-    return with_drivers(problem, result, UNLIMITED)
+    return with_drivers(frame, result, UNLIMITED)
 
 
 def _residual(lp: ParametricLP, x: Vector, u: Vector) -> float:

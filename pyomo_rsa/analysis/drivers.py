@@ -15,7 +15,7 @@ from pyomo_rsa.analysis.path import Path, Stretch
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector, diagonal
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.scaling import equilibrate
+from pyomo_rsa.problem.scaling import Scaling, equilibrate
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,9 @@ class Shares(dict[str, float]):
     exact = True
 
 
-def drivers(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> Shares:
+def drivers(
+    problem: Problem, change: Vector, clock: Clock = UNLIMITED, scaling: Scaling | None = None
+) -> Shares:
     """The shares of `value - nominal` at the scenario `nominal + change`, in the user's sense.
 
     They are empty if either end of the path has no optimum or cannot be solved in time. If the
@@ -38,7 +40,7 @@ def drivers(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> Share
     if clock.expired:
         return Shares()
     lp = problem.lp.substitute(np.zeros(len(change)), diagonal(change))
-    scaling = equilibrate(lp)
+    scaling = scaling or equilibrate(lp)
     path = Path(scaling.apply(lp), clock)
     first = path.stretch(0.0)
     last = first and path.stretch(1.0)

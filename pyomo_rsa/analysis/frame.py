@@ -6,12 +6,12 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Vector, diagonal
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable
+from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.search.work import Work
 
 
@@ -21,13 +21,11 @@ class Frame:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.unscaled = problem.over_region()
-        self.scaling = equilibrate(self.unscaled)
-        self.nominal = self._solve_nominal()
-        # The data can mislead, as when most right-hand sides are tiny tolerances.
-        better = self.scaling.recentred(self.nominal.x, self.nominal.y)
-        if better.objective != self.scaling.objective:
-            self.scaling = better
-            self.nominal = self._solve_nominal()
+        today = problem.lp.substitute(0 * problem.nominal, diagonal(np.abs(problem.nominal)))
+        self.scaling, self.nominal = solve_in_good_units(self.unscaled, today)
+        if self.nominal.edge:  # in large units, a share of 1e-9 is a miss that any solver sees
+            stock = Evaluator(today, upright=True, rough=True).solve(self.nominal.u)
+            self.nominal = stock if stock.status in ("infeasible", "unbounded") else self.nominal
         self.lp = self.scaling.apply(self.unscaled)
 
     def side(self, case: str) -> int:
@@ -51,15 +49,12 @@ class Frame:
         values = self.problem.nominal + self.problem.change(u)
         return dict(zip(self.problem.entry_names, values.tolist(), strict=True))
 
-    def _solve_nominal(self) -> Point:
-        changes = np.zeros(len(self.problem.nominal))
-        return Evaluator(self.scaling.apply(self.problem.lp)).solve(changes)
-
     def first_point(self) -> Point:
         """Some scenario with an optimum. There is no answer without one, so no clock applies."""
         region, nominal = self.problem.region, self.nominal
         centre = np.zeros(region.size)
-        if nominal.solved and not self.problem.offset.any() and region.excess(centre) <= 0:
+        exact = nominal.solved and not nominal.edge
+        if exact and not self.problem.offset.any() and region.excess(centre) <= 0:
             return replace(nominal, u=centre)
         point = Work(self.lp, region).climber.attain(centre)
         if point is None:

@@ -31,7 +31,7 @@ def change_of(problem: Problem, scenario: dict[str, float]) -> Vector:
 def locate(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> tuple[Vector, bool]:
     """A point u at or near this change, and whether the change is shown to lie in the set."""
     region, target = problem.region, change - problem.offset
-    widths = abs(problem.basis).sum(axis=1)
+    widths = problem.widths
     moving = widths > 0
     pinned = np.allclose(change[~moving], problem.offset[~moving], rtol=_INSIDE, atol=0)
     basis, target = diagonal(1 / widths[moving]) @ problem.basis[moving], target[moving]

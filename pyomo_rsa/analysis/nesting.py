@@ -35,12 +35,13 @@ def _with_scenarios(result: Result, inner: Result, gap: float) -> Result:
             continue
         if own is not None and not beyond(found.value, own.bound, sign):
             case = replace(found, bound=own.bound, method=own.method, status=own.status)
+            case = replace(case, estimate=own.estimate)
         else:
             if own is not None:
                 logger.warning(
                     "Dropping the bound %g: a scenario attains %g", own.bound, found.value
                 )
-            case = replace(found, bound=sign * math.inf, status="gap")
+            case = replace(found, bound=sign * math.inf, status="gap", estimate=None)
         changes[name] = _judged(replace(case, seconds=own.seconds if own else 0.0), gap)
     return replace(result, **changes)
 
@@ -61,5 +62,5 @@ def _with_bounds(result: Result, outer: Result, scale: float, gap: float) -> Res
 
 def _judged(case: Case, gap: float) -> Case:
     if case.gap <= gap:
-        return replace(case, status="optimal")
+        return replace(case, status="optimal", estimate=None)
     return replace(case, status="gap") if case.status == "optimal" else case

@@ -57,9 +57,7 @@ class Path(Simplex):
         self.set_cost(c)
         status = self.solve()
         if status != "optimal":  # a path along the edge of feasibility is a rounding error outside
-            status = self._run_with(
-                primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7
-            )
+            status = self.solve_loosely(1e-7)
         if status != "optimal":
             return None
         x, y, reduced = self.x, self.row_duals, self.reduced_costs

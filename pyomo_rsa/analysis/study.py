@@ -13,9 +13,9 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.arrays import Vector, sparse
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.report.progress import Show
 from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.convex import solve
 
 _CONTRADICTION = 1e-6  # relative; anything less is solver tolerance
@@ -26,9 +26,9 @@ class Ray:
 
     def __init__(self, problem: Problem, direction: Vector, clock: Clock = UNLIMITED) -> None:
         lp = problem.lp.substitute(np.zeros(len(direction)), sparse(direction[:, None]))
-        scaling = equilibrate(lp)
+        scaling, _ = solve_in_good_units(lp, clock=clock)
         self._unit = problem.sense * scaling.objective
-        self._evaluator = Evaluator(scaling.apply(lp), clock)
+        self._evaluator = Evaluator(scaling.apply(lp), clock, upright=True)
 
     def solve(self, t: float) -> tuple[str, float]:
         """The status, and the optimum in the user's units and sense (NaN if there is none)."""
@@ -60,6 +60,7 @@ def without_optimum(problem: Problem) -> Result:
         objective=problem.objective_name,
         nominal_scenario=scenario_at(problem, zero),
         seconds=0.0,
+        notes=problem.notes,
     )
 
 
@@ -77,8 +78,8 @@ def interrupted(result: Result) -> bool:
     return any(case.status == "interrupted" for case in result.cases.values())
 
 
-def relabelled(show: Show, prefix: str) -> Show:
-    return lambda name, value, bound: show(f"{prefix}, {name}", value, bound)
+def relabelled(show: Show, prefix: str, base: float = 0.0) -> Show:
+    return lambda name, value, bound: show(f"{prefix}, {name}", base + value, base + bound)
 
 
 def seconds_of(clock: Clock) -> float | None:

@@ -4,8 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 logger = logging.getLogger(__name__)
+
+_MOST = 10_000  # scales
+_GRACE = 0.8  # seconds to wait past the deadline for a worker to report
 
 
 @dataclass(frozen=True, repr=False)
@@ -152,7 +156,7 @@ def _run(
             if marks:
                 raise KeyboardInterrupt
             for job, future in zip(list(jobs), futures, strict=True):
-                result = future.result()
+                result = _awaited(job, future) or here(job)
                 for name, case in result.cases.items():
                     show(f"scale {job.scale:g}, {name}", case.value, case.bound)
                 jobs = jobs[1:]
@@ -163,6 +167,16 @@ def _run(
     finally:
         for future in futures:
             future.cancel()
+
+
+def _awaited(job: _Job, future: Future[Result]) -> Result | None:
+    """The worker's result; None if it has not begun within the job's time, or does not end."""
+    patience = job.clock.share(0.5 / job.left)
+    while not wait([future], timeout=0.05).done:
+        late = time.time() > job.clock.deadline + _GRACE
+        if (patience.expired and future.cancel()) or late:
+            return None
+    return future.result()
 
 
 def _hints(
@@ -182,7 +196,9 @@ def _hints(
 
 
 def _checked(scales: Iterable[float]) -> list[float]:
-    listed = list(scales) if isinstance(scales, Iterable) else []
+    listed = list(islice(scales, _MOST + 1)) if isinstance(scales, Iterable) else []
+    if len(listed) > _MOST:
+        raise RSAError(f"'scales' lists more than {_MOST:,} numbers, each an analysis. Give fewer.")
     if not listed or not all(isinstance(s, Real) and 0 <= float(s) < math.inf for s in listed):
         raise RSAError(
             f"'scales' must list finite numbers of at least 0, such as [0.5, 1, 2], not {scales!r}."

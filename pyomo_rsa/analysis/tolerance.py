@@ -8,7 +8,7 @@ safe or finds a better ray.
 import math
 import time
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -37,10 +37,11 @@ from pyomo_rsa.errors import NoOptimumError, RSAError
 from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
 
 _SMALLEST = 1e-6  # the scale below which an LP solver's own tolerance would decide
-_TIE = 1e-7  # a value this close to the limit, relatively, meets it; bounds are no sharper
+_TIE = 1e-7  # of the room below the limit: a value this close meets it, as bounds are no sharper
 _MAX_UNDECIDED = 12
 
 
@@ -101,6 +102,7 @@ def tolerance(
         problem = joined_to_nominal(problem)
     search = _Search(problem, limit, min(precision, 0.5), max_scale, clock)
     gap, status = search.check_nominal(), "gap"
+    problem = search.problem
     with display(progress) as show:
         try:
             while not clock.expired and (scale := search.next_scale()) is not None:
@@ -111,7 +113,7 @@ def tolerance(
                         cases=("worst",),
                         gap=gap,
                         time_limit=seconds_of(clock.share(0.4)),
-                        progress=relabelled(show, f"scale {scale:.5g}"),
+                        progress=relabelled(show, f"scale {scale:.5g}", search.base),
                         executor=executor,
                         hints=tuple(hints),
                         **options,
@@ -155,6 +157,7 @@ class _Search:
     cause: str | None = None
     value: float | None = None
     slack: float = 0.0
+    base: float = 0.0  # the nominal optimum, from which `problem` and `limit` are measured
     undecided: list[float] = field(default_factory=list)
     rays: list[Vector] = field(default_factory=list)  # changes per unit of scale
 
@@ -166,18 +169,23 @@ class _Search:
                 f"The nominal model has no optimum ({status}), so there is no tolerance to "
                 "measure from it. Use sweep to see which scales can be solved."
             )
-        if self.limit is not None and math.isfinite(self.limit):
-            self.slack = _TIE * max(abs(self.limit), abs(nominal))
-        if self.exceeds(nominal):
+        limit, lp = self.limit, self.problem.lp
+        if limit is not None and math.isfinite(limit):
+            # Gaps and ties are relative, so a large constant would swallow all that can change.
+            self.base, self.limit = nominal, limit - nominal
+            lp = replace(lp, d0=lp.d0 - self.problem.sense * nominal)
+            self.problem = replace(self.problem, lp=lp)
+            size = max(abs(limit), abs(nominal))
+            self.slack = _TIE * max(abs(self.limit), min(size, 1.0)) + CANCELLED * size
+        if self.exceeds(nominal - self.base):
             side = "above" if self.problem.sense > 0 else "below"
             raise RSAError(
                 f"The nominal optimum of '{self.problem.objective_name}', {nominal:.10g}, is "
-                f"already worse than the limit {self.limit:.10g}. Give a limit at or {side} it."
+                f"already worse than the limit {limit:.10g}. Give a limit at or {side} it."
             )
         if self.limit is None or math.isinf(self.limit):
             return 0.5  # only feasibility matters
-        room = abs(self.limit - nominal) / (max(abs(self.limit), abs(nominal)) or 1.0)
-        return min(max(self.precision * room / 10, _TIE / 2), 1e-4)
+        return min(max(self.precision / 10, _TIE / 2), 1e-4) if self.limit else _TIE / 2
 
     def exceeds(self, value: float) -> bool:
         return self.limit is not None and self.problem.sense * (value - self.limit) > self.slack
@@ -236,5 +244,6 @@ class _Search:
             status, value = ray.solve(at / scale)
             if at < self.upper and (status == "infeasible" or self.exceeds(value)):
                 self.upper, self.scenario = at, scenario_at(self.problem, at * direction)
-                self.cause, self.value = ("limit", value) if status == "optimal" else (status, None)
+                self.cause = "limit" if status == "optimal" else status
+                self.value = value + self.base if status == "optimal" else None
                 return

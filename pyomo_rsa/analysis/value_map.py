@@ -12,8 +12,8 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.problem.arrays import Indices, Mask, Vector, beside, diagonal, selection, sparse
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.convex import Convex
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def value_map(
         raise RSAError(f"'points' must be a whole number of at least 2, not {points!r}.")
     _check_size(points, 1)
     problem = read(model)
-    widths = abs(problem.basis).sum(axis=1)
+    widths = problem.widths
     at = _chosen(problem, entries, widths)
     others = np.setdiff1d(np.arange(len(widths)), at)
     outline = _outline(problem, at, others, widths)
@@ -189,10 +189,10 @@ def _evaluate(problem: Problem, at: Indices, changes: Vector) -> Vector:
     size = np.abs(changes).max(axis=0).clip(min=np.finfo(float).tiny)
     basis = sparse(selection(at, len(problem.offset)).T @ diagonal(size))
     # An entry of zero width stays where the set puts it, which may not be its nominal value.
-    pinned = np.where(abs(problem.basis).sum(axis=1) > 0, 0.0, problem.offset)
+    pinned = np.where(problem.widths > 0, 0.0, problem.offset)
     lp = problem.lp.substitute(np.zeros(len(pinned)), beside(basis, sparse(pinned[:, None])))
-    scaling = equilibrate(lp)
-    evaluator = Evaluator(scaling.apply(lp))
+    scaling, _ = solve_in_good_units(lp)
+    evaluator = Evaluator(scaling.apply(lp), upright=True)
     failed = {"infeasible": np.inf, "unbounded": -np.inf}
     points = map(evaluator.solve, np.c_[changes / size, np.r_[np.ones(len(changes) - 1), 0.0]])
     values = np.array([failed.get(point.status, point.value) for point in points])

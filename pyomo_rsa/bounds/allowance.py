@@ -1,104 +1,66 @@
 """From inexact multipliers of a lift to a bound.
 
 Any multipliers in the dual cone give a quadratic w' M w that is at least the objective at every
-feasible w. Exact ones would make it concave. Otherwise its maximum is taken over a box that
-holds w, and that box is the only thing the bound takes on trust.
+feasible w. Exact ones would make it concave. Otherwise its maximum is taken over a box that is
+proven to hold the extreme scenario with one of its optimal pairs. With no such box there is no
+bound, only an estimate.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_rsa.clock import UNLIMITED, Clock
+from pyomo_rsa.bounds.sizes import Sizes, ranges
 from pyomo_rsa.problem.arrays import Vector, stack
+from pyomo_rsa.problem.bqp import BQP
 from pyomo_rsa.problem.conic import ConicProgram, symmetric, triangle
-from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.reduction import Reduction
+from pyomo_rsa.problem.rounding import PAD, net_product
 from pyomo_rsa.solvers.admm import project_cones
-from pyomo_rsa.solvers.highs import Simplex
-
-# An unbounded coordinate is taken to stay within this many times the largest value seen.
-MARGIN = 10.0
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Proven ranges of w[1:], infinite where there are none, and the largest sizes seen.
-
-    `spread` is roughly how far the objective moves for w of size 1.
-    """
+    """Ranges that hold w[1:] at the high end, if that reaches `floor`."""
 
     lower: Vector
     upper: Vector
-    seen: Vector
-    spread: float
+    floor: float = -np.inf
 
     @property
     def proven(self) -> bool:
         return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
 
-    def including(self, sizes: Vector) -> "Extent":
-        return replace(self, seen=np.maximum(self.seen, sizes))
 
-    def box(self) -> tuple[Vector, Vector]:
-        """The ranges, with estimates for the missing ends."""
-        guess = MARGIN * self.seen
-        return (
-            np.where(np.isfinite(self.lower), self.lower, -guess),
-            np.where(np.isfinite(self.upper), self.upper, guess),
-        )
+def extent(bqp: BQP, reduction: Reduction, sizes: Sizes, whole: bool = True) -> Extent:
+    """Each coordinate's range under the reduced rows and the limits on the slacks of `bqp`."""
+    limits, reduced = net_product(sizes.rows(bqp, whole), reduction.basis), reduction.bqp
+    rows = stack(reduced.inequalities, limits)
+    lower, upper = ranges(reduced.equalities, rows, list(reduced.cones), sizes.work.clock)
+    return Extent(lower, upper, sizes.floor)
 
 
-def extent(reduction: Reduction, points: Vector, clock: Clock = UNLIMITED) -> Extent:
-    """Each coordinate's range under the linear rows. `points` are solutions z, one a row."""
-    bqp = reduction.bqp
-    size = bqp.size - 1
-    # A cone lies within the box that its head puts around each of its other rows.
-    heads = [(cone[np.zeros(cone.shape[0], dtype=int)], cone) for cone in bqp.cones]
-    rows = stack(bqp.inequalities, *(t + sign * v for t, v in heads for sign in (1, -1)))
-    floor, free = -rows[:, [0]].toarray().ravel(), np.full(size, np.inf)
-    program = Program(np.zeros(size), rows[:, 1:], floor, np.full(len(floor), np.inf), -free, free)
-    simplex = Simplex(program, clock)
-    seen = np.abs(reduction.coordinates(points)[:, 1:]).max(axis=0, initial=1.0)
-    ends = np.full((2, size), -np.inf)
-    for side, sign in enumerate((1.0, -1.0)):
-        for column in range(size):
-            simplex.set_cost(sign * np.eye(1, size, column)[0])
-            if simplex.solve(primal=True) == "optimal":
-                ends[side, column] = simplex.bound - 1e-7 * (1 + abs(simplex.bound))
-                # A far vertex may be optimal in a corner of the region that no sample met.
-                seen = np.maximum(seen, np.abs(simplex.x))
-    spread = float(np.linalg.norm(bqp.objective.toarray().ravel()[1:]))
-    return Extent(ends[0], -ends[1], seen, spread)
-
-
-def safe_bound(majorant: Vector, claimed: float, extent: Extent) -> float:
-    """An upper bound on w' majorant w over the extent, or infinity.
-
-    `claimed` is the dual objective. A bound far above it would be mostly allowance, and that is
-    not accepted from an estimated box.
-    """
-    if not (np.isfinite(majorant).all() and np.isfinite(extent.seen).all()):
+def safe_bound(majorant: Vector, terms: Vector, extent: Extent) -> float:
+    """A bound on the high end, or infinity. `terms` are the sizes of the majorant's own."""
+    if not (extent.proven and np.isfinite(majorant).all()):
         return np.inf
-    bound = box_maximum(majorant, *extent.box())
-    small = 1e-2 * min(extent.spread, max(abs(claimed), 1e-2)) + 1e-9
-    return bound if extent.proven or bound - claimed <= small else np.inf
+    reach = np.r_[1.0, np.maximum(-extent.lower, extent.upper)]
+    bound = box_maximum(majorant, extent.lower, extent.upper) + PAD * float(reach @ terms @ reach)
+    return max(bound, extent.floor) if np.isfinite(bound) else np.inf
 
 
-def conic_bound(program: ConicProgram, duals: Vector, extent: Extent, W: Vector) -> float:
-    """An upper bound on a BQP, from any duals of `conic_form(lift)` and the solver's W."""
+def conic_bound(program: ConicProgram, duals: Vector, extent: Extent) -> float:
+    """A bound on the high end, from any duals of `conic_form(lift)`."""
     duals = np.array(duals[: program.zero + program.nonneg + sum(program.soc)])
-    claimed, duals[0] = float(duals[0]), 0.0
-    start = program.zero + program.nonneg
+    duals[0], start = 0.0, program.zero + program.nonneg
     duals[program.zero : start] = np.maximum(duals[program.zero : start], 0)
     for size in program.soc:
         project_cones(duals[start : start + size, None])
         start += size
-    entries = program.A[: len(duals)].T @ duals - program.cost
-    rows, columns = triangle(len(W))
-    majorant = symmetric(np.where(rows == columns, entries, entries / 2), len(W))
-    # W's diagonal says little: a solver may let it drift along a ray of the feasible set.
-    return safe_bound(majorant, -claimed, extent.including(np.abs(W[0, 1:])))
+    A, order = program.A[: len(duals)].T, program.psd[0]
+    halves = np.where(np.equal(*triangle(order)), 1.0, 0.5)
+    entries, terms = A @ duals - program.cost, abs(A) @ np.abs(duals) + np.abs(program.cost)
+    return safe_bound(symmetric(halves * entries, order), symmetric(halves * terms, order), extent)
 
 
 def box_maximum(matrix: Vector, lower: Vector, upper: Vector) -> float:

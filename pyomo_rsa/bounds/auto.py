@@ -4,21 +4,22 @@ import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from pyomo_rsa.bounds.affine import bound_by_learned_rule, bound_by_rule
-from pyomo_rsa.bounds.global_solve import bound_globally
+from pyomo_rsa.bounds.aggregation import bound_by_aggregation, shared_rows
 from pyomo_rsa.bounds.marginals import Marginals
 from pyomo_rsa.bounds.parts import bound_by_parts, find_parts
 from pyomo_rsa.bounds.sdp import bound_by_sdp, lift_order
 from pyomo_rsa.bounds.vertices import bound_by_vertices
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.search.explore import restart
+from pyomo_rsa.search.tripwire import CutOff
 from pyomo_rsa.search.work import Plan, Work, run
 
 logger = logging.getLogger(__name__)
 
 _SMALL_LIFT = 130  # the order up to which the relaxation takes seconds
-_TINY = 60  # rows and columns up to which a global solver is a match for our own branching
 _WIDE = 100  # coordinates from which an affine rule is sooner than a round of tightening
 
 
@@ -26,7 +27,7 @@ def attempt(plan: Plan[object]) -> Plan[bool]:
     """Run a plan whose failure should leave a gap, and not end the analysis."""
     try:
         yield from plan
-    except RSAError:
+    except (RSAError, CutOff):
         raise
     except Exception as error:
         logger.warning("A step failed and was skipped: %r", error)
@@ -55,6 +56,19 @@ def bound_automatically(
 
 
 def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
+    """The job's own steps and, where it has few shared rows, those by rows in turn with them."""
+    own, rows = _own_steps(work, rounds), shared_rows(work)
+    yield from itertools.islice(own, 1 if len(rows) < work.region.size else 2)
+    by_rows = bound_by_aggregation(work, rows, partial(_own_steps, rounds=rounds))
+    # A step is chosen only once the one before it has run.
+    while len(rows) and work.bracket.point and (step := next(by_rows, None)):
+        yield step
+        yield from itertools.islice(by_rows, 2)
+        yield from itertools.islice(own, 1)
+    yield from own
+
+
+def _own_steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
     bracket = work.bracket
     if bracket.point is None:
         return
@@ -65,7 +79,7 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         yield from bound_by_parts(work, parts, _steps)
         return
     yield run(work, restart, 0.1, 10)
-    rules, outside = _Rules(marginals), _outside_solvers(work)
+    rules, relaxation = _Rules(marginals), _relaxation(work)
     for _ in range(3 * (marginals.form.outer.size >= _WIDE)):
         if bracket.bound == math.inf:
             yield rules.widen()
@@ -86,16 +100,14 @@ def _steps(work: Work, rounds: int | None = None) -> Iterator[Plan[object]]:
         if bracket.threshold is None and (stuck or lost or number >= 3):
             yield rules.learn()
         if stuck or number >= (2 if marginals.form.whole else 0):
-            yield from outside
+            yield from relaxation
         if stuck and (rules.finished or bracket.bound < math.inf):
             return
 
 
-def _outside_solvers(work: Work) -> Iterator[Plan[object]]:
+def _relaxation(work: Work) -> Iterator[Plan[object]]:
     if lift_order(work.lp, work.region) <= _SMALL_LIFT:
         yield run(work, bound_by_sdp, "admm", share=0.5)
-    if sum(work.lp.A.shape) + work.region.size <= _TINY:
-        yield run(work, bound_globally, "scip", share=0.5)
 
 
 class _Rules:

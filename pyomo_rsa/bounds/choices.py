@@ -14,9 +14,7 @@ from pyomo_rsa.problem.levels import Ladder, ladder
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Program, Rows
 from pyomo_rsa.search.work import Work
-from pyomo_rsa.solvers.highs_integer import minimise_whole
-
-_ALLOWANCE = 1e-6  # of the value's size, for the solver's tolerances
+from pyomo_rsa.solvers.highs_integer import minimise_whole, priced
 
 
 def ladders(form: DualForm) -> list[Ladder]:
@@ -34,12 +32,14 @@ def bound_by_choices(work: Work, form: DualForm, node: Node, rest: float, nodes:
     size = len(program.cost)
     first, room = size - steps.shape[1], bracket.target - bracket.floor
     cutoff = form.offset - bracket.floor - room / 2
+    program, doubt = priced(program, cutoff, work.clock)
+    if doubt > 100 * room:
+        return
     lowest, x = minimise_whole(program, np.arange(first, size), cutoff, room / 2, nodes, work.clock)
     if x is not None:
         z = _centre(form) + steps @ np.round(x[first:])
         work.offer(form.scenario(z, x[: first - 2 * k]))
-    allowance = _ALLOWANCE * bracket.size
-    work.prove(max(rest, form.offset - lowest + allowance), "integer program")
+    work.prove(max(rest, form.offset - lowest + doubt), "integer program")
 
 
 def _centre(form: DualForm) -> Vector:

@@ -7,13 +7,14 @@ import numpy as np
 
 from pyomo_rsa.bounds.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.nodes import Node, Workshop
+from pyomo_rsa.bounds.root import ceiling, mirrored
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Mask, Vector, sparse, used_columns
 from pyomo_rsa.problem.intervals import dual_bounds, image
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
-from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.search.explore import restart, start
+from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.search.work import Work
 
 _EFFORT = 3.0  # for the enclosure, and again for tightening
@@ -43,7 +44,7 @@ def derive_cuts(
     floor: float | Literal["search"] | None = None,
 ) -> Cuts:
     """Cuts for the high end. With floor="search", a local search supplies the floor."""
-    scaling = equilibrate(lp)
+    scaling, _ = solve_in_good_units(lp, clock=clock)
     work = Work(scaling.apply(lp), region, clock)
     start(work)
     restart(work, 0.1, 10)
@@ -52,7 +53,11 @@ def derive_cuts(
     g = np.array(image(sparse(lp.B.T), *dual_bounds(lp)[:2])) + lp.d
     u = np.array([region.lower, region.upper])
     form = work.forms.get("nothing")
-    enclosure = extend(work, Enclosure(form, cuts=False), _EFFORT)
+    if floor is not None:
+        lowest = floor / scaling.objective
+    else:
+        lowest = -ceiling(mirrored(work)) if len(form.inner_at) and form.outer.size else -np.inf
+    enclosure = extend(work, Enclosure(form, cuts=False, required=lowest), _EFFORT)
     if enclosure.marginals is not None and form.outer.size:
         node = Node(u[:, form.outer_at], enclosure.marginals.copy())
         if floor is not None:

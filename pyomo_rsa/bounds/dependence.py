@@ -15,6 +15,7 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Sparse, selection, sparse, stack, used_columns
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import net_product
 
 _LARGEST = 1_000_000  # entries of the dense matrix that is factorised
 _ROUNDING = 1e-13
@@ -66,5 +67,8 @@ def dependent_rows(lp: ParametricLP) -> tuple[Indices, Sparse]:
         combinations = np.c_[-weights, np.eye(len(weights))][:, np.argsort(order)] / sizes
         dependent = core[order[rank:]]
     found = sparse(combinations) @ selection(core, len(lp.b))
+    # The factorisation judges by norms, and would overlook a small coefficient.
+    exact = np.diff(net_product(found, lp.A).indptr) == 0
+    dependent, found = dependent[exact], found[exact]
     empty = np.flatnonzero(lp.equal & (np.diff(lp.A.indptr) == 0))
     return np.r_[dependent, empty], stack(found, selection(empty, len(lp.b)))

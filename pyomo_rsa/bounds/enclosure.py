@@ -28,7 +28,13 @@ from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.work import Work
 
-_SIZES = (4.0, 150.0, 1e4, 1e6)  # of the trial boxes, in units of the value's first-order swing
+_SIZES = (
+    4.0,
+    150.0,
+    1e4,
+    1e6,
+    1e9,
+)  # of the trial boxes, in units of the value's first-order swing
 _NEAR = 0.05  # a ray is followed if it gains this far outside the region
 _RAYS = 300
 _USABLE = 1e4  # wider intervals take longer to tighten than a box takes to prove
@@ -38,14 +44,17 @@ _USABLE = 1e4  # wider intervals take longer to tighten than a box takes to prov
 class Enclosure:
     """The state of the proof. It ends with `marginals` set, or as `failed`.
 
-    Without `cuts` it fails at a ray, so that what it proves holds for all optimal duals.
+    Without `cuts` it fails at a ray, so that what it proves holds for all optimal duals. Where
+    costs vary, it covers the worst costs, and any others at which the value reaches `required`.
     """
 
     form: DualForm
     cuts: bool = True
+    required: float = np.inf
     stretches: Stretches | None = None
     rays: tuple[Ray, ...] = ()
     marginals: Vector | None = None
+    reserve: Vector | None = None  # proven intervals, so wide that they are a last resort
     failed: bool = False
     attempt: int = 0
     floor: float = 0.0
@@ -61,9 +70,14 @@ class Enclosure:
     def finished(self) -> bool:
         return self.failed or self.marginals is not None
 
+    @property
+    def unknown(self) -> Mask:
+        """The ends that the data leave open, or bound only by the like of a penalty."""
+        return np.abs(self.known) >= _USABLE
+
     def walls(self, node: Node) -> Mask:
         width = self.trial[1] - self.trial[0]
-        return np.isinf(self.known) & (np.abs(node.g - self.trial) <= 1e-3 * width)
+        return (self.trial != self.known) & (np.abs(node.g - self.trial) <= 1e-3 * width)
 
 
 def extend(work: Work, before: Enclosure, budget: float) -> Enclosure:
@@ -79,30 +93,41 @@ def extend(work: Work, before: Enclosure, budget: float) -> Enclosure:
     return state
 
 
+def _given_up(state: Enclosure) -> Enclosure:
+    return replace(state, marginals=state.reserve, failed=state.reserve is None)
+
+
 def _begin(work: Work, state: Enclosure) -> Enclosure:
     """Read the intervals off the rows if possible, and else draw a trial box."""
     form, climber = state.form, work.climber
     centre = climber.attain(np.zeros(work.region.size)) or work.bracket.point
     if centre is None or state.attempt == len(_SIZES) or len(state.rays) > _RAYS:
-        return replace(state, failed=True)
-    anchor = climber.evaluator.solve(np.where(form.fixed != 0, form.fixed, centre.u))
-    work.bracket.attain(anchor)
-    if not anchor.solved:
-        return replace(state, failed=True)
+        return _given_up(state)
+    anchor = climber.evaluator.solve(np.where(form.settled, form.fixed, centre.u))
+    climber.attain(anchor.u)
+    if not anchor.solved or anchor.edge:
+        return _given_up(state)
     # With rays they hold for solvable scenarios only, so they must not vouch for the whole set.
     implied = implied_marginals(form, () if form.whole else state.rays)
-    if np.isfinite(state.known).all() or np.all(np.abs(implied) < _USABLE):
+    if np.all(np.abs(implied) < _USABLE):
         return replace(state, marginals=implied)
+    state = replace(state, reserve=implied if np.isfinite(implied).all() else None)
     padding = np.zeros(len(form.inner.cost) - len(form.inner_at) - len(anchor.y))
     v = minimal(np.r_[anchor.u[form.inner_at], padding, anchor.y], state.rays)
     g = form.marginals(v)
-    lowest = Support(form.outer, work.clock).argmax(-g)
-    if lowest is None:
-        return replace(state, failed=True)
-    floor = form.value(lowest, v)
+    floor = form.value(0 * g, v) - Support(form.outer, work.clock).most(-g)
+    if len(form.inner_at):
+        floor = min(floor, state.required)
+    if not np.isfinite(floor):
+        return _given_up(state)
     swing = max(np.abs(g).max(), work.bracket.value - floor, 1e-4 * max(abs(floor), 1.0))
+    # A box that the best scenario's own duals leave need not be tried.
+    best = work.bracket.point
+    far = 0.0 if best is None else np.abs(form.G[:, -len(best.y) :] @ best.y + form.d - g).max()
+    while state.attempt < len(_SIZES) - 1 and _SIZES[state.attempt] * swing < far:
+        state = replace(state, attempt=state.attempt + 1)
     walls = g + _SIZES[state.attempt] * swing * np.array([[-1.0], [1.0]])
-    box = np.where(np.isinf(state.known), walls, state.known)
+    box = np.where(state.unknown, np.clip(walls, *state.known), state.known)
     root = Node(np.array([form.outer.lower, form.outer.upper]), box.copy())
     return replace(
         state, floor=floor - 1e-3 * swing, trial=box, hull=np.array([g, g]), nodes=[root]
@@ -142,9 +167,9 @@ class _Search:
                 return replace(state, nodes=[], attempt=state.attempt + 1)
             form = with_ray(state.form, reached.ray, clock)
             # Fixing an entry at its worst end is sound only if that end is feasible.
-            fixed = not form.whole and self.work.lp.B[:, form.fixed != 0].nnz > 0
-            rays = (*state.rays, reached.ray)
-            return replace(state, form=form, rays=rays, nodes=[], failed=fixed or not state.cuts)
+            if not state.cuts or (not form.whole and self.work.lp.B[:, form.settled].nnz):
+                return _given_up(replace(state, nodes=[]))
+            return replace(state, form=form, rays=(*state.rays, reached.ray), nodes=[])
         return state if state.nodes else replace(state, marginals=state.hull)
 
     def _bound(self, node: Node) -> Relaxed | None:

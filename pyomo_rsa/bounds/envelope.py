@@ -1,11 +1,11 @@
 """The LP that relaxes a dual form over intervals for z and for the marginal values g."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import (
@@ -44,6 +44,17 @@ class _Ball:
     row: int
 
 
+@dataclass(frozen=True)
+class _Parts:
+    """One plain 1-norm, in which z[at] = centre + radius * (rise - fall). Norms may overlap."""
+
+    at: Indices
+    centre: Vector
+    radius: Vector
+    columns: Indices  # of the falls, and of the rises
+    rows: Indices  # of the planes
+
+
 class Envelope:
     """Each product z[i] g[i] becomes a variable w[i] under its concave envelope (McCormick).
 
@@ -69,7 +80,7 @@ class Envelope:
         rows.add(g - widen(form.G, size), form.d, form.d)
         self._planes = [rows.add(w - z - g), rows.add(w - z - g)]
         self._cutoff = rows.add(sparse(self._cost[None, :]))
-        self._add_parts(starts[1] + k, w, g)
+        self._parts = self._add_parts(starts[1] + k, w, g)
         self._balls = []
         for number, norm in enumerate(plain):
             at, radii = norm.matrix.indices, norm.radius / np.abs(norm.matrix.data)
@@ -93,31 +104,27 @@ class Envelope:
         self._home: Any = None
         self._intervals = np.full((4, k), np.nan)
         for ball in self._balls:
-            for root in (0.25, 0.7, 1.0, 1.4, 4.0, 30.0):
-                self._add_root_tangent(ball, root)
+            self._add_root_tangents(ball, np.array([0.25, 0.7, 1.0, 1.4, 4.0, 30.0]))
 
-    def _add_parts(self, start: int, w: Sparse, g: Sparse) -> None:
-        """For each coordinate in a plain 1-norm: its parts' columns, their scale and its row."""
-        k = self.form.outer.size
-        self._plus, self._minus, self._third = np.full((3, k), -1)
-        self._centre, self._radius = np.zeros(k), np.zeros(k)
+    def _add_parts(self, start: int, w: Sparse, g: Sparse) -> list[_Parts]:
+        found = []
         for norm in self.form.outer.norms:
             count = len(norm.centre) * (norm.order == 1)
             if count and norm.plain:
                 at, weight = norm.matrix.indices, norm.matrix.data
-                first = start + np.arange(count)
-                self._plus[at] = np.where(weight > 0, first, first + count)
-                self._minus[at] = np.where(weight > 0, first + count, first)
-                self._centre[at], self._radius[at] = norm.centre / weight, 1 / np.abs(weight)
+                first, centre = start + np.arange(count), norm.centre / weight
                 parts = selection(first, self._size) + selection(first + count, self._size)
-                plane = w[at] - diagonal(self._centre[at]) @ g[at] - parts
-                self._third[at] = self._rows.add(plane, upper=0.0)
+                rows = self._rows.add(w[at] - diagonal(centre) @ g[at] - parts, upper=0.0)
+                columns = np.where(weight > 0, [first + count, first], [first, first + count])
+                found.append(_Parts(at, centre, 1 / np.abs(weight), columns, rows))
             start += 2 * count
+        return found
 
     def load(self, z: Vector, g: Vector) -> None:
         """Set the intervals, each a row of lower ends and a row of upper ends."""
         lp, intervals = self.lp, np.vstack([z, g])
-        at = np.flatnonzero((intervals != self._intervals).any(axis=0))
+        moved = (intervals != self._intervals).any(axis=0)
+        at = np.flatnonzero(moved)
         if len(at) == 0:
             return
         self._intervals = intervals
@@ -128,16 +135,16 @@ class Envelope:
             lp.set_coefficients(rows[at], self._g[at], -end)
             lp.set_coefficients(rows[at], self._z[at], -slope)
             lp.set_row_bounds(rows[at], np.full(len(at), -np.inf), -end * slope)
-        parted = at[self._third[at] >= 0]
-        if len(parted):
-            radius, reach = self._radius[parted], z[:, parted] - self._centre[parted]
-            for side, sign, columns in ((1, 1, self._plus), (0, -1, self._minus)):
-                slope = -sign * radius * g[side, parted]
-                lp.set_coefficients(self._third[parted], columns[parted], slope)
-                top = np.maximum(sign * reach[side], 0) / radius
-                lp.set_bounds(columns[parted], np.zeros(len(parted)), top)
+        for parts in self._parts:
+            changed = moved[parts.at]
+            own, radius = parts.at[changed], parts.radius[changed]
+            for side, sign in enumerate((-1, 1)):
+                columns = parts.columns[side, changed]
+                lp.set_coefficients(parts.rows[changed], columns, -sign * radius * g[side, own])
+                top = np.maximum(sign * (z[side, own] - parts.centre[changed]), 0) / radius
+                lp.set_bounds(columns, np.zeros(len(own)), top)
         for ball in self._balls:
-            changed = np.isin(ball.at, at)
+            changed = moved[ball.at]
             low, high = g[:, ball.at]
             rows = np.full(changed.sum(), ball.row)
             slopes = -ball.weights * (low + high)
@@ -153,10 +160,13 @@ class Envelope:
         if self._home:
             lp.basis, self._home = self._home, None
         bound, status = np.inf, lp.solve()
+        if status == "optimal" and lp.bound == -np.inf:  # another basis may have cleaner duals
+            lp.restart()
+            status = lp.solve()
         for _ in range(30):
             if status != "optimal":
                 break
-            before, bound = bound, self.form.offset - lp.bound
+            before, bound = bound, min(bound, self.form.offset - lp.bound)
             if bound <= enough or before - bound < max(0.02 * (bound - enough), precision / 50):
                 break
             if not self.refine(precision):
@@ -185,19 +195,13 @@ class Envelope:
             self.lp.basis = self._home
         status = self.lp.solve(primal=not again)
         if status == "optimal":
-            return sign * self.lp.bound
+            return sign * self.lp.bound if self.lp.bound > -np.inf else np.nan
         return sign * np.inf if status == "infeasible" else np.nan
 
-    @contextmanager
-    def hold(self, blocker: int, limit: float) -> Iterator[None]:
+    def hold(self, blocker: int, limit: float) -> AbstractContextManager[None]:
         """Keep one of the inner program's columns, or after those one of its rows, at a limit."""
-        inner, row = self.form.inner, blocker - len(self.form.inner.cost)
-        at, value = np.array([blocker if row < 0 else row]), np.array([limit])
-        change = self.lp.set_bounds if row < 0 else self.lp.set_row_bounds
-        lower, upper = (inner.lower, inner.upper) if row < 0 else (inner.row_lower, inner.row_upper)
-        change(at, value, value)
-        yield
-        change(at, lower[at], upper[at])
+        row = blocker - len(self.form.inner.cost)
+        return self.lp.holding(blocker if row < 0 else row, row >= 0, limit)
 
     @property
     def marginals(self) -> Vector:
@@ -221,11 +225,13 @@ class Envelope:
         for ball in self._balls:
             root = np.sqrt(max(x[ball.s], 0.0))
             if (x[ball.s + 1] - root) * ball.unit > precision / 50:
-                self._add_root_tangent(ball, max(root, x[ball.s + 1] / 8))
+                self._add_root_tangents(ball, np.array([max(root, x[ball.s + 1] / 8)]))
                 added = True
         return added
 
-    def _add_root_tangent(self, ball: _Ball, root: float) -> None:
-        pair = selection([ball.s, ball.s + 1], self.lp.columns)
-        row = sparse(np.array([[-1 / (2 * root), 1.0]])) @ pair
-        self.lp.add_rows(row, np.array([-np.inf]), np.array([root / 2]))
+    def _add_root_tangents(self, ball: _Ball, roots: Vector) -> None:
+        count = len(roots)
+        weights = np.c_[-1 / (2 * roots), np.ones(count)].ravel()
+        places = np.tile([ball.s, ball.s + 1], count), np.arange(0, 2 * count + 1, 2)
+        rows = sp.csr_array((weights, *places), shape=(count, self.lp.columns))
+        self.lp.add_rows(rows, np.full(count, -np.inf), roots / 2)

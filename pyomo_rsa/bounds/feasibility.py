@@ -11,6 +11,8 @@ from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.explore import start
 from pyomo_rsa.search.work import Plan, Work, run
 
+_LONG = 6  # steps
+
 
 @dataclass
 class Feasibility:
@@ -25,6 +27,7 @@ class Feasibility:
     witness: Vector | None = None
     cleared: bool = False
     followed: bool = False
+    steps: int = 0
 
     @property
     def verdict(self) -> bool | None:
@@ -34,10 +37,16 @@ class Feasibility:
         return True if proven else None
 
     def confirm(self) -> Plan[None]:
-        """If the search met an infeasible scenario, climb from it to a clear one."""
+        """If the search met an infeasible scenario, climb from it to a clear one.
+
+        A long run gets a search for one in any case, lest the clock leave no time for it.
+        """
+        self.steps += 1
         if self.work.bracket.infeasible is not None and not self.followed:
             self.followed = True
             yield from self.decide(1)
+        elif self.steps == _LONG:
+            yield from self.decide(0)
 
     def decide(self, rounds: int = 7) -> Plan[None]:
         if self.verdict is None:

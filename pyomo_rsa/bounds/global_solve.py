@@ -9,11 +9,11 @@ from pyomo_rsa.bounds.cuts import Cuts
 from pyomo_rsa.bounds.dependence import anchored_cuts
 from pyomo_rsa.bounds.formulation import Objective, formulate, has_bounded_marginals, safe_floor
 from pyomo_rsa.bounds.sheet import Sheet
+from pyomo_rsa.bounds.tolerances import allowance, pair_ranges
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
 from pyomo_rsa.problem.bqp import bqp_point
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
-from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.work import Work
 from pyomo_rsa.solvers import gurobi, scip
 from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Outcome, Request
@@ -57,6 +57,7 @@ def bound_globally(work: Work, solver: str | None = None, cuts: bool = True) -> 
     if cuts:
         _bound_with_cuts(work, runs)
     else:
+        runs.ranges = pair_ranges(work)
         runs.solve(formulate(work.lp, work.region), _LAST_SHARE)
     if runs.refusal and not runs.admitted:
         raise runs.refusal
@@ -65,6 +66,9 @@ def bound_globally(work: Work, solver: str | None = None, cuts: bool = True) -> 
 def _bound_with_cuts(work: Work, runs: "_Runs") -> None:
     lp, region = work.lp, work.region
     cuts = anchored_cuts(lp, region, work.clock.share(0.3), safe_floor(work.bracket))
+    helper = work.fork()
+    helper.clock = work.clock.share(0.4)
+    runs.ranges = pair_ranges(helper, cuts.zero_duals)
     if runs.over:
         return
     if has_bounded_marginals(lp, cuts):
@@ -104,10 +108,12 @@ class _Runs:
         self.names = [solver] if solver else list(_SOLVERS)
         self.refusal: SolverUnavailableError | None = None
         self.admitted = False
+        self.ranges = np.full((2, 1), np.inf)
+        self.estimated = False  # whether a solver has finished with a bound that is no proof
 
     @property
     def over(self) -> bool:
-        return self.work.bracket.closed or self.work.clock.expired
+        return self.work.bracket.closed or self.work.clock.expired or self.estimated
 
     def solve(self, sheet: Sheet, share: float, nodes: int | None = None) -> Outcome:
         outcome = Outcome("failed")
@@ -128,18 +134,24 @@ class _Runs:
         floor, room, target, start = -math.inf, math.inf, -math.inf, None
         if (best := bracket.point) is not None and not self.plain:
             floor, room = safe_floor(bracket), _HEADROOM * max(bracket.size, 1.0)
-            target = bracket.target - _allowance(bracket.target, bracket)
+            target = bracket.target - min(
+                self._allowance(bracket.target), bracket.gap * bracket.size
+            )
             start = sheet.point(bqp_point(work.region, best.u, best.x, best.y))
         ceiling = math.inf if start is None else floor + room
         gap = 0.8 * bracket.gap
         request = Request(
             gap, gap * bracket.unit, target, int(work.rng.integers(2**30)), start, nodes
         )
+        if not self.plain and np.isfinite(self.ranges).all():
+            spare = 0.01 * (1 + np.ptp(self.ranges, axis=0))  # leaves the solver an interior
+            sheet.restrict(1 + np.arange(len(spare)), *(self.ranges + [[-1], [1]] * spare))
         program = sheet.program(floor, ceiling, products=self.plain)
         outcome = _SOLVERS[name].solve(program, request, clock)
 
         capped = start is not None and outcome.bound > floor + room / 2
-        bound = math.inf if capped else outcome.bound + _allowance(outcome.bound, bracket)
+        claim = math.inf if capped else outcome.bound
+        bound = claim + self._allowance(claim)
         work.prove(bound, f"global ({name})")
         if outcome.status == "interrupted":
             for point in outcome.points[:1]:
@@ -147,14 +159,12 @@ class _Runs:
             raise KeyboardInterrupt
         for point in outcome.points:
             work.offer(point[: work.region.size])
-        if bound < bracket.value or (outcome.status == "finished" and np.isinf(bound)):
+        if bound < bracket.value or (outcome.status == "finished" and np.isinf(claim)):
             return Outcome("failed")
+        if np.isfinite(claim) and np.isinf(bound):
+            bracket.estimate, self.estimated = claim, outcome.status == "finished"
         return outcome
 
-
-def _allowance(bound: float, bracket: Bracket) -> float:
-    """For a solver's tolerances, which are absolute in a program whose numbers are near 1.
-
-    On a ball, errors of twenty times the tolerance occur. A tenth of the gap costs nothing.
-    """
-    return max(FEASIBILITY * (5 + 50 * abs(bound)), 0.1 * bracket.gap * bracket.size)
+    def _allowance(self, bound: float) -> float:
+        bracket = self.work.bracket
+        return max(allowance(bound, self.ranges, FEASIBILITY), 0.1 * bracket.gap * bracket.size)

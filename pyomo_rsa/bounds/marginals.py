@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_rsa.bounds.choices import bound_by_choices, ladders
 from pyomo_rsa.bounds.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.implied import implied_marginals, live
+from pyomo_rsa.bounds.nodes import known_duals
 from pyomo_rsa.bounds.stretch import stretch
 from pyomo_rsa.bounds.tightening import Tree
 from pyomo_rsa.bounds.vertices import bound_by_vertices, count_vertices
@@ -62,11 +63,9 @@ class Marginals:
 
     def grow(self, budget: float) -> Plan[None]:
         """Spend about this much effort."""
-        work, bracket = self.work, self.work.bracket
-        if self._must_unfix:
-            self._begin(work.forms.get("costs"))
+        bracket = self.work.bracket
         if self.tree is None:
-            yield from self._enclose(budget)
+            yield from self.enclose(budget)
         self.spent += budget
         if not bracket.closed and (self.tree or bracket.infeasible is None):
             yield from self.visit()
@@ -86,22 +85,28 @@ class Marginals:
             arguments = (self.form, tree.hull, max(tree.retired, bracket.floor), nodes)
             yield from run(self.work, bound_by_choices, *arguments, share=0.5)
 
-    def _enclose(self, budget: float) -> Plan[None]:
+    def enclose(self, budget: float) -> Plan[None]:
+        """Work on the first intervals. The tree is planted once they are proven."""
+        if self._must_unfix:
+            self._begin(self.work.forms.get("costs"))
         work, form, enclosure = self.work, self.form, self.enclosure
         large = form.inner.A.nnz > _LARGE and form.outer.size <= _MANY
-        if (
-            self.spent == 0
-            and large
-            and not (enclosure.failed or np.isfinite(enclosure.known).all())
-        ):
+        if self.spent == 0 and large and enclosure.unknown.any() and not enclosure.failed:
             enclosure.stretches = yield from run(work, stretch, form)
         if not (enclosure.finished or work.bracket.closed):
             self.enclosure = enclosure = yield from run(work, extend, enclosure, budget)
+        if work.tripwire:
+            work.tripwire.check_region("a ray's cut", self.form)
+            work.tripwire.check_fixing(self.form, work.lp)
         if enclosure.marginals is None:
             return
         work.bracket.feasible |= self.form.whole
         implied = implied_marginals(self.form, enclosure.rays)
         marginals = np.clip(implied, *enclosure.marginals)
+        if work.tripwire and (v := known_duals(work, self.form, enclosure.rays)) is not None:
+            g = self.form.marginals(v)
+            work.tripwire.check_inside("the enclosure", g, enclosure.marginals)
+            work.tripwire.check_inside("the rows' intervals", g, implied)
         if enclosure.stretches:
             enclosure.stretches.narrow(marginals, work.bracket.floor)
         self.tree = Tree(work, self.form, live(self.form, enclosure.rays), marginals)

@@ -1,20 +1,23 @@
 """One node of a search over intervals: bounding it, tightening it, and splitting it."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_rsa.bounds.envelope import Envelope, Relaxed
-from pyomo_rsa.bounds.rays import Ray
+from pyomo_rsa.bounds.rays import Ray, minimal
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.levels import Ladder, ladder
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.search.support import Support
+from pyomo_rsa.search.tripwire import CutOff
 from pyomo_rsa.search.work import Work
 
-_PAD = 1e-7  # added to each tightened end, relative, for the LP's tolerances
+_PAD = 1e-7  # added to each tightened end, relative, so that the LP keeps an interior
 
 
 @dataclass
@@ -43,6 +46,14 @@ class Node:
         return bool(np.any(self.z[0] > self.z[1]) or np.any(self.g[0] > self.g[1]))
 
 
+def known_duals(work: Work, form: DualForm, rays: tuple[Ray, ...]) -> Vector | None:
+    """The tripwire's duals, made minimal; None if the form has fixed its scenario elsewhere."""
+    wire = work.tripwire
+    if wire is None or np.any(np.abs(wire.point.u - form.fixed)[form.settled] > 1e-9):
+        return None
+    return minimal(wire.duals(form), rays)
+
+
 class Workshop:
     """The solvers and rules for the nodes of one form."""
 
@@ -56,6 +67,7 @@ class Workshop:
         self.envelope = Envelope(form, typical, work.clock)
         if point is not None and form.inner.cones:
             self.envelope.lp.touch(point.u[form.inner_at])
+        self.known: Vector | None = None  # the tripwire's duals, where nodes must keep them
         self.support = Support(form.outer, work.clock)
         self.ladders: list[Ladder] = []
         # Where a ladder or a lone ball settles z from g, z needs no tightening of its own.
@@ -79,6 +91,24 @@ class Workshop:
     def effort(self) -> float:
         return self.envelope.lp.effort + self.work.climber.effort
 
+    @contextmanager
+    def watching(self, step: str, nodes: list[Node]) -> Iterator[None]:
+        """Raise if the known solution is in these nodes, and in none that are listed afterwards."""
+        wire, v = self.work.tripwire, self.known
+
+        def held() -> bool:
+            assert wire and v is not None
+            return any(
+                node.bound >= wire.value
+                and wire.lies_in(self.form, v, node.z, node.g, self.on_ladder)
+                for node in nodes
+            )
+
+        before = wire and v is not None and wire.value > self.work.bracket.floor and held()
+        yield
+        if before and not held():
+            raise CutOff(f"{step}: no node is left that holds the solution")
+
     def narrow(self, node: Node) -> bool:
         """Apply the ladders' rules and load the node. False if nothing is left of it."""
         for rungs in self.ladders:
@@ -90,16 +120,15 @@ class Workshop:
 
     def bound(self, node: Node, enough: float) -> Relaxed | None:
         """Lower the node's bound: to -inf if it is empty. None unless there is a solution."""
-        if not self.narrow(node):
-            node.bound = -np.inf
-            return None
+        with self.watching("a ladder's rules", [node]):
+            if not self.narrow(node):
+                node.bound = -np.inf
+                return None
         bracket = self.work.bracket
         precision = bracket.target - bracket.floor
         status, bound = self.envelope.maximise(enough, abs(precision))
-        if status == "infeasible":  # this discards the node, so it is confirmed from scratch
-            self.envelope.lp.restart()
-            status, bound = self.envelope.maximise(enough, abs(precision))
-        node.bound = min(node.bound, -np.inf if status == "infeasible" else bound)
+        with self.watching("the McCormick envelope", [node]):
+            node.bound = min(node.bound, -np.inf if status == "infeasible" else bound)
         return self.envelope.solution() if status == "optimal" else None
 
     def improve(self, relaxed: Relaxed) -> None:

@@ -14,8 +14,9 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, beside, diagonal, sparse, stack, widen
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.program import Program
+from pyomo_rsa.problem.rounding import CANCELLED, net_image
 from pyomo_rsa.search.support import Support
-from pyomo_rsa.solvers.highs import Simplex
+from pyomo_rsa.solvers.verified import Verified
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,17 @@ def minimal(v: Vector, rays: tuple[Ray, ...]) -> Vector:
 
 def with_ray(form: DualForm, ray: Ray, clock: Clock) -> DualForm:
     """The form under the ray's cut. A line's cut is an equation, and it fixes one dual."""
-    limit, line = float(form.inner.cost @ ray.direction), len(ray.blockers) == 0
+    limit = float(net_image(sparse(form.inner.cost[None, :]), ray.direction)[0])
+    line = len(ray.blockers) == 0
     if line:
         inner = form.inner
         lower, upper = np.r_[inner.row_lower, 0.0], np.r_[inner.row_upper, 0.0]
         inner = replace(inner, A=stack(inner.A, ray.rows), row_lower=lower, row_upper=upper)
         form = replace(form, inner=inner)
     support = Support(form.outer, clock)
-    ends = [(sign, support.argmax(sign * ray.slope)) for sign in (1, -1)[: 1 + line]]
     # A cut that is implied would only hide the region's structure.
-    if all(z is not None and sign * (ray.slope @ z - limit) <= 1e-10 for sign, z in ends):
+    noise = CANCELLED * float(np.abs(ray.slope).sum() + abs(limit))
+    if all(support.most(sign * ray.slope) - sign * limit <= noise for sign in (1, -1)[: 1 + line]):
         return form
     floor = np.array([limit if line else -np.inf])
     outer = form.outer.cut(sparse(ray.slope[None, :]), floor, np.array([limit]))
@@ -87,7 +89,7 @@ class RayFinder:
             np.r_[low[:size], np.zeros(2 * k)],
             np.r_[high[:size], np.full(2 * k, np.inf)],
         )
-        self.lp = Simplex(program, clock)
+        self.lp = Verified(program, clock)
 
     def find(self, z: Vector, beside_v: Vector | None = None) -> Ray | None:
         """A ray that gains at z, if any. With `beside_v`, one that keeps its tight constraints."""
@@ -98,11 +100,12 @@ class RayFinder:
         self.lp.set_bounds(np.arange(size), *cone[:, :size])
         self.lp.set_row_bounds(np.arange(cone.shape[1] - size), *cone[:, size:])
         self.lp.set_cost(np.r_[self.form.cost_at(z), np.zeros(2 * len(z))])
-        if self.lp.solve() != "optimal" or self.lp.objective > -1e-7:
+        gains = self.lp.solve() == "optimal" and self.lp.objective <= -1e-7
+        found = self.lp.solution() if gains else None
+        if found is None:
             return None
-        r = self.lp.x[:size]
-        r = np.where(np.abs(r) > 1e-13 * np.abs(r).max(), r, 0.0)
-        slope, rates = _product(self.form.G, r), _product(self._rows, r)
+        r = found[0][:size]
+        slope, rates = net_image(self.form.G, r), net_image(self._rows, r)
         limits = np.where(rates > 0, *self._limits)
         # A constraint with two limits cannot change along a ray, whatever rounding says.
         at = np.flatnonzero((rates != 0) & np.isfinite(limits) & ~np.isfinite(self._limits).all(0))
@@ -111,8 +114,3 @@ class RayFinder:
         if len(at) == 0:
             return Ray(r, slope, at, sparse(slope[None, :]) @ self.form.G, np.zeros(1))
         return Ray(r, slope, at, self._rows[at], limits[at])
-
-
-def _product(matrix: Sparse, r: Vector) -> Vector:
-    total = matrix @ r
-    return np.where(np.abs(total) > 1e-11 * (abs(matrix) @ np.abs(r)), total, 0.0)

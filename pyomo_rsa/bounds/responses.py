@@ -33,7 +33,7 @@ def nearby(lp: ParametricLP, radius: int, limit: float) -> tuple[Sparse | None, 
 
 def observed(work: Work, lp: ParametricLP, region: Region, best: Vector) -> Sparse:
     """The variables that a coordinate was seen to move, at `best` and at random extremes."""
-    evaluator, centre = Evaluator(lp, work.clock), (region.lower + region.upper) / 2
+    evaluator, centre = Evaluator(lp, work.clock, rough=True), (region.lower + region.upper) / 2
     moved, by = [np.zeros(0, int)], [np.zeros(0, int)]
     for z in _scenarios(work, region, best, _PROBED):
         here = evaluator.solve(z)
@@ -59,7 +59,7 @@ def varying(
 
     On the edge of feasibility nothing less will do: all slack runs out at once.
     """
-    evaluator, first, moved = Evaluator(lp, work.clock), None, np.zeros(len(lp.c), bool)
+    evaluator, first, moved = Evaluator(lp, work.clock, rough=True), None, np.zeros(len(lp.c), bool)
     for z in _scenarios(work, region, best, _DRAWS):
         if (point := evaluator.solve(z)).solved:
             first = first or point

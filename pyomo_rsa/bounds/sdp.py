@@ -3,19 +3,20 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pyomo_rsa.bounds.allowance import conic_bound, extent, safe_bound
+from pyomo_rsa.bounds.allowance import Extent, conic_bound, extent, safe_bound
 from pyomo_rsa.bounds.lift_size import LiftSize, lift_size
 from pyomo_rsa.bounds.recession import free_rays
+from pyomo_rsa.bounds.sizes import Sizes
 from pyomo_rsa.bounds.survey import survey
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.bqp import bqp_point, build_bqp
+from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import symmetric
 from pyomo_rsa.problem.lift import Lift, build_lift, conic_form
 from pyomo_rsa.problem.lp import ParametricLP
@@ -39,6 +40,7 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "clarabel": {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7},
     "scs": {"max_iters": _MOST_STEPS},
 }
+_RUNAWAY = 1e5  # times the objective's coefficients, from where a relaxation counts as unbounded
 _AXES = 2  # of the solution, along which scenarios are tried
 
 
@@ -97,7 +99,7 @@ def bound_by_sdp(
             logger.info("No relaxation was built: %r", error)
             return
         # The half is smaller, and usually as tight unless some scenarios are infeasible.
-        half = dual_half(whole)
+        half, sizes = dual_half(whole), Sizes(work)
         for name in [solver] if solver else _default_solvers(size):
             start = None
             # SCS would spend all its steps on an unbounded half, which has no certificate.
@@ -105,14 +107,18 @@ def bound_by_sdp(
             for reduction in [half, whole] if staged else [whole]:
                 if work.bracket.closed or work.clock.expired:
                     return
+                box = cache(partial(extent, bqp, reduction, sizes, whole=reduction is whole))
+                if work.tripwire and work.tripwire.value >= sizes.floor:
+                    ends = np.array([box().lower, box().upper])
+                    work.tripwire.check_box(work.lp, bqp, reduction, ends)
                 lift = build_lift(
                     reduction.bqp, rlt=rlt, soc_rlt=soc_rlt, complementarity=complementarity
                 )
                 try:
                     if name == "admm":
-                        start = _by_admm(work, reduction, lift, found.points, start)
+                        start = _by_admm(work, reduction, lift, box, start)
                     else:
-                        _by_conic(work, reduction, lift, found.points, name)
+                        _by_conic(work, reduction, lift, box, name)
                 except np.linalg.LinAlgError as error:
                     logger.info("The relaxation failed in %s: %s", name, error)
 
@@ -138,29 +144,33 @@ def _default_solvers(size: LiftSize) -> list[str]:
 
 
 def _by_admm(
-    work: Work, reduction: Reduction, lift: Lift, points: Vector, half: ADMM | None
+    work: Work, reduction: Reduction, lift: Lift, box: Callable[[], Extent], half: ADMM | None
 ) -> ADMM | None:
     """Returns the ADMM if it converged, as a start for the whole lift."""
     bracket = work.bracket
-    box = extent(reduction, points, work.clock)
     admm = ADMM(*free_rays(reduction.bqp, lift, work.clock))
     if half:
         admm.resume(half, np.flatnonzero(np.diff(lift.forms[:, reduction.bqp.x].indptr) == 0))
-    runaway = 1e4 * box.spread * box.seen.max(initial=1.0)
-    solved, least, progress_at, offer_at = False, math.inf, 0, 0
+    runaway = _RUNAWAY * np.linalg.norm(lift.objective.toarray().ravel()[1:])
+    solved, worth, least, progress_at, offer_at = False, False, math.inf, 0, 0
     while not bracket.closed and _advance(admm, work):
         now = admm.iterate()
         if not abs(now.primal - lift.objective[0, 0]) <= runaway:
             logger.debug("The relaxation of order %d is unbounded", lift.order)
             break
-        bound = safe_bound(now.majorant, now.dual, box.including(_reach(work, reduction, now.W)))
-        if not work.prove(bound, METHOD):
-            break
         # The primal value says what the relaxation could still gain. It is never a bound.
         size = max(bracket.size, abs(now.dual))
         tolerance = max(bracket.gap, 1e-8) * size
         unsettled = max(now.error, abs(now.primal - now.dual))
-        solved = unsettled <= tolerance and bracket.bound - now.primal <= 0.8 * tolerance
+        # Proving the box can take longer than the relaxation, so it waits until there is a gain.
+        worth |= unsettled < 0.1 * size and now.dual + unsettled < bracket.bound - tolerance / 2
+        bound = safe_bound(now.majorant, now.terms, box()) if worth else np.inf
+        if not work.prove(bound, METHOD):
+            break
+        if unsettled <= tolerance:
+            bracket.estimate = now.dual
+        close = bracket.bound - now.primal <= 0.8 * tolerance
+        solved = unsettled <= tolerance and (close or (worth and not box().proven))
         if (distance := unsettled + min(abs(bound - now.dual), 100 * unsettled)) < least / 2:
             least, progress_at = distance, admm.steps
         if solved or admm.steps >= min(progress_at + max(_PATIENCE, progress_at), _MOST_STEPS):
@@ -185,12 +195,13 @@ def _advance(admm: ADMM, work: Work) -> bool:
     return admm.steps > start
 
 
-def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solver: str) -> None:
+def _by_conic(
+    work: Work, reduction: Reduction, lift: Lift, box: Callable[[], Extent], solver: str
+) -> None:
     # Clarabel's first steps cannot be interrupted, and each factorises a dense triangle squared.
     if solver == "clarabel" and work.clock.remaining < 2e-10 * (lift.order**2 / 2) ** 3:
         logger.info("Too little time is left for Clarabel at order %d", lift.order)
         return
-    box = extent(reduction, points, work.clock)
     program = conic_form(lift)
     # The allowance magnifies what the solver leaves, and an interior point's last digits are cheap.
     tolerance = min(max(work.bracket.gap / 100, 1e-9), 1e-5) if solver == "scs" else 1e-10
@@ -203,17 +214,9 @@ def _by_conic(work: Work, reduction: Reduction, lift: Lift, points: Vector, solv
         return
     W = symmetric(found.x, lift.order)
     _offer(work, reduction, W, _AXES)
-    box = box.including(_reach(work, reduction, W))
-    work.prove(conic_bound(program, found.duals, box, W), METHOD)
-
-
-def _reach(work: Work, reduction: Reduction, W: Vector) -> Vector:
-    """The size of each coordinate in the relaxation's solution and at the best scenario."""
-    reach, best = np.abs(W[0]), work.bracket.point
-    if best is not None:
-        w = reduction.coordinates(bqp_point(work.region, best.u, best.x, best.y))
-        reach = np.maximum(reach, np.abs(w))
-    return reach[1:]
+    work.prove(conic_bound(program, found.duals, box()), METHOD)
+    if found.status in ("optimal", "inaccurate"):
+        work.bracket.estimate = -found.dual_objective
 
 
 def _offer(work: Work, reduction: Reduction, W: Vector, axes: int) -> None:

@@ -72,7 +72,7 @@ def stretch(work: Work, form: DualForm) -> Stretches | None:
     half = np.maximum(region.upper - centre, centre - region.lower)
     evaluator = Evaluator(fold(form, work.bracket.point.u), work.clock)
     base = evaluator.solve(centre)
-    if not base.solved:
+    if not base.solved or base.edge:
         return None
     hull = replace(region, lower=centre - half, upper=centre + half)
     found = Stretches(hull, base.value, *np.zeros((2, 2, len(centre))))
@@ -84,13 +84,13 @@ def stretch(work: Work, form: DualForm) -> Stretches | None:
             z = centre.copy()
             z[index] += (2 * side - 1) * factor * least * half[index]
             evaluator.simplex.basis = basis
-            if (point := evaluator.solve(z)).solved:
+            if (point := evaluator.solve(z)).solved and not point.edge:
                 found.stretch[side, index] = factor * least
                 found.rise[side, index] = point.value - base.value
                 break
         if done == 15 and np.count_nonzero(found.stretch > least) < 8:
             break  # the LP has too little room for this to pay
     if found.bound < np.inf:
-        work.bracket.feasible = True
+        work.bracket.feasible |= form.whole
         work.prove(found.bound, "stretching")
     return found

@@ -42,7 +42,7 @@ def survey(
     points = list(known)
     if scenarios:
         middle = np.mean(scenarios, axis=0)
-        evaluator = Evaluator(lp, clock)
+        evaluator = Evaluator(lp, clock, rough=True)
         # Just inside, since on the edge of feasibility the multipliers can be arbitrarily large.
         points += [evaluator.solve(u + 1e-4 * (middle - u)) for u in scenarios]
     solved = [bqp_point(region, p.u, p.x, p.y) for p in points if p.solved]

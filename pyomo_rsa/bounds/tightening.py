@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from pyomo_rsa.bounds.nodes import Node, Workshop
+from pyomo_rsa.bounds.nodes import Node, Workshop, known_duals
 from pyomo_rsa.bounds.rays import Ray
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
@@ -73,6 +73,7 @@ def _explore(
 ) -> tuple[list[Node], float, bool]:
     """Returns the nodes still open, the bound on those retired, and whether any was split."""
     shop, bracket = Workshop(work, form, root, rays), work.bracket
+    shop.known = known_duals(work, form, rays)
     heap = [node.copy() for node in nodes]
     retired, first = -math.inf, True
     while heap and shop.effort < budget and not (work.clock.expired or bracket.closed):
@@ -102,13 +103,16 @@ def _process(shop: Workshop, node: Node, budget: float) -> list[Node]:
     if node.bound <= bracket.target:
         return []
     before = node.bound - bracket.floor
-    shop.tighten(node, bracket.floor, shop.open_ends(node), 1.5 * budget)
+    with shop.watching("tightening", [node]):
+        shop.tighten(node, bracket.floor, shop.open_ends(node), 1.5 * budget)
     relaxed = shop.bound(node, bracket.target)
     if relaxed is None or node.bound <= bracket.target:
         return []
     if node.bound - bracket.floor < _GAIN * before or shop.effort > 1.5 * budget:
         return [node]
-    children = shop.branch(node, relaxed)
+    with shop.watching("branching", cover := [node]):
+        children = shop.branch(node, relaxed)
+        cover[:] = children or cover
     if not children:
         shop.improve(relaxed)
     return children

@@ -16,7 +16,7 @@ from pyomo_rsa.modeling.polynomial import (
     times,
     total,
 )
-from pyomo_rsa.modeling.terms import SIDES, Terms, cost_coefficients, rhs_side
+from pyomo_rsa.modeling.terms import SIDES, Terms, cost_coefficients, rhs_side, sides_of
 from pyomo_rsa.problem.arrays import Sparse, sparse
 from pyomo_rsa.problem.lp import ParametricLP
 
@@ -89,11 +89,17 @@ class ProgramReader:
                 self._add(label, row, equal)
                 continue
             slack = row.get((), 0.0)
-            if (abs(slack) if equal else -slack) > 1e-7:  # the tolerance of LP solvers
+            if (abs(slack) if equal else -slack) > self._tolerance(constraint):
                 raise RSAError(
                     f"Constraint '{name}' has no free variable and does not hold, so every "
                     "scenario is infeasible. Correct or deactivate it."
                 )
+
+    def _tolerance(self, constraint: Any) -> float:
+        """That of LP solvers, or less for a limit in small units."""
+        sides = (side for side in sides_of(constraint)[::2] if side is not None)
+        limits = [abs(self.terms.affine(s, "Constraint", constraint).get((), 0.0)) for s in sides]
+        return max(1e-7 * min(limit for limit in [*limits, 1.0] if limit), 1e-14)
 
     def _variable(self, j: int, variable: Any) -> bool:
         """Add the rows for the variable's bounds, and say whether it is nonnegative."""

@@ -11,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from pyomo_rsa.modeling.simplify import TOLERANCE, BadSet
 from pyomo_rsa.problem.arrays import Indices, Vector, sparse, stack
 from pyomo_rsa.problem.region import Norm, Region
+from pyomo_rsa.problem.rounding import CANCELLED, PAD, net
 from pyomo_rsa.solvers.convex import Convex
+from pyomo_rsa.solvers.tangents import Tangents
 
 # Solver effort (roughly seconds) after which a piece keeps the valid bounds that it has.
 _EFFORT = 0.5
@@ -89,31 +91,37 @@ def _row_reaches_bounds(piece: Region) -> bool:
 
 
 def _solve_ranges(piece: Region) -> tuple[Vector, Vector]:
-    program = piece.program()
-    solver, k = Convex(program), piece.size
+    """Proven ranges. One that is only rounding comes back as a point."""
+    program, k = piece.program(), piece.size
+    solver = Convex(program)
     if solver.minimise(program.cost).status == "infeasible":
         raise BadSet("empty", np.arange(k))
-    # An interior-point answer is approximate, and a bound must not cut into the set. A slight
-    # gain is not worth having either, since a bound that a ball implies costs a lift nothing.
-    margin, gain = (1e-6, 0.1) if program.cones else (0.0, TOLERANCE)
-    bounds = np.array([piece.lower, piece.upper])
+    prover = Tangents(piece.boxed_program())
+    # A slight gain is not worth having, since a bound that a ball implies costs a lift nothing.
+    gain = 0.1 if program.cones else TOLERANCE
+    bounds, pads = np.array([piece.lower, piece.upper]), np.zeros(k)
     pending = np.ones((2, k), dtype=bool)
     cone_effort, spent = 1e-5 * sum(cone.matrix.nnz for cone in program.cones), 0.0
-    for side, sign in enumerate((1, -1)):
-        for j in range(k):
-            known = np.isfinite(bounds[side, j])
-            if not pending[side, j] or (known and solver.effort + spent > _EFFORT):
-                continue
-            cost = np.zeros(len(program.cost))
-            cost[j] = sign
-            answer = solver.minimise(cost)
+    # Tangents may enclose a curved set only once each of its ends has been touched.
+    for side, j in 2 * list(np.ndindex(2, k)):
+        known, sign = np.isfinite(bounds[side, j]), 1 - 2 * side
+        if not pending[side, j] or (known and solver.effort + prover.effort + spent > _EFFORT):
+            continue
+        cost = sign * np.eye(1, len(program.cost), j)[0]
+        if program.cones:
             spent += cone_effort
-            if answer.x is None:
-                if known:
+            if (point := solver.minimise(cost).x) is not None:
+                pending &= np.abs(bounds - point[:k]) > gain
+                if not pending[side, j]:
                     continue
-                raise BadSet("unbounded", np.array([j]))
-            z = answer.x[:k]
-            pending &= np.abs(bounds - z) > gain
+                prover.touch(point)
+        prover.set_cost(cost)
+        if prover.refine(1e-3, 5) == "optimal" and prover.bound > -np.inf:
+            if not program.cones:
+                pending &= np.abs(bounds - prover.x[:k]) > gain * np.minimum(np.abs(bounds), 1)
             if pending[side, j]:
-                bounds[side, j] = z[j] - sign * margin * max(1.0, abs(z[j]))
+                bounds[side, j] = sign * max(prover.sharpest_bound(), sign * bounds[side, j])
+            pending[side, j], pads[j] = False, pads[j] + prover.pad
+    flat = bounds[1] - bounds[0] <= pads * CANCELLED / PAD
+    bounds[:, flat] = net(bounds[:, flat].mean(axis=0), pads[flat] / PAD)
     return bounds[0], bounds[1]

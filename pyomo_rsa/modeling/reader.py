@@ -22,21 +22,27 @@ from pyomo_rsa.modeling.program import ProgramReader
 from pyomo_rsa.modeling.relations import read_relations
 from pyomo_rsa.modeling.scope import Scope
 from pyomo_rsa.modeling.sets import shape_of
-from pyomo_rsa.modeling.shape import Shape, direct, intersect, product
+from pyomo_rsa.modeling.shape import Shape, box, direct, intersect, product
 from pyomo_rsa.modeling.structure import check_model, the_objective, uncertain_blocks
 from pyomo_rsa.modeling.terms import Terms
 from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Vector, stack, used_columns
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.roundoff import without_round_off
+
+_ROUND_OFF = "Round-off in the data was read as zero: {:,} of its numbers, none above {:.0e}."
 
 
 def read(model: Any) -> Problem:
     """The model's LP and set as arrays. The model is left as it was."""
     with noting() as warned:
         problem = _read(model)
-    return replace(problem, notes=notes_of(model, [*relaxed_integers(model), *warned]))
+    return replace(
+        problem, notes=notes_of(model, [*relaxed_integers(model), *warned, *problem.notes])
+    )
 
 
 def _read(model: Any) -> Problem:
@@ -49,8 +55,10 @@ def _read(model: Any) -> Problem:
         _check_not_idle(blocks, groups)
         program = ProgramReader(model, objective, entries)
         relations = [(block.name, relation) for block in blocks for relation in block._relations]
-        ties = read_relations(relations, Terms(entries).expander, program.nominal)
-        shape = intersect(_product(blocks, groups, program.nominal), direct(ties))
+        shape = _product(blocks, groups, program.nominal)
+        around = box(*(shape.offset + image(shape.basis, shape.region.lower, shape.region.upper)))
+        ties = read_relations(relations, Terms(entries).expander, program.nominal, around)
+        shape = intersect(shape, direct(ties))
     try:
         shape = normalise(shape, program.nominal)
     except UnusableSet as unusable:
@@ -58,8 +66,9 @@ def _read(model: Any) -> Problem:
     warn_of_points(entries, shape.basis)
     _warn_of_unreached(entries, program.lp, ties)
     warn_of_derived(model, entries, [block.within for block in blocks])
+    lp, dropped = without_round_off(program.lp, program.nominal, abs(shape.basis).sum(axis=1))
     return Problem(
-        lp=program.lp.denoised(program.nominal),
+        lp=lp,
         region=shape.region,
         offset=shape.offset,
         basis=shape.basis,
@@ -69,6 +78,7 @@ def _read(model: Any) -> Problem:
         column_names=tuple(program.column_names),
         row_names=tuple(program.row_names),
         objective_name=objective.name,
+        notes=(_ROUND_OFF.format(len(dropped), dropped.max()),) if len(dropped) else (),
     )
 
 

@@ -11,17 +11,25 @@ from pyomo.core.expr import EqualityExpression
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.polynomial import Expander, Fault, Polynomial, difference, symbols_of
 from pyomo_rsa.modeling.shape import everything, square_root
+from pyomo_rsa.modeling.simplify import tighten
+from pyomo_rsa.modeling.terms import NO_LIMIT
 from pyomo_rsa.problem.arrays import Vector, selection, sparse, stack
 from pyomo_rsa.problem.region import Norm, Region
 
 
 def read_relations(
-    relations: Iterable[tuple[str, Any]], expander: Expander, nominal: Vector
+    relations: Iterable[tuple[str, Any]],
+    expander: Expander,
+    nominal: Vector,
+    box: Region | None = None,
 ) -> Region:
-    """The changes that satisfy every relation. Each comes with the name of its block."""
+    """The changes that satisfy every relation. Each comes with the name of its block.
+
+    The `box` that holds them in any case only tells the scale.
+    """
     size = len(nominal)
     rows: list[tuple[Polynomial, bool]] = []
-    norms = []
+    curved = []
     for block, relation in relations:
         equal = isinstance(relation, EqualityExpression)
         sides = [
@@ -46,20 +54,30 @@ def read_relations(
                     )
             elif all(len(key) < 2 for key in terms):
                 rows.append((terms, equal))
-            elif equal or (norm := _quadratic(terms, nominal)) is None:
-                raise _refusal(
-                    block,
-                    relation,
-                    "is nonconvex. A quadratic relation must bound a convex function, such as a "
-                    "sum of squares, from above",
-                )
             else:
-                norms.append(norm)
+                curved.append((terms, equal, block, relation))
     triples = [(i, ~k[0], w) for i, (terms, _) in enumerate(rows) for k, w in terms.items() if k]
     i, j, weights = np.array(triples).reshape(-1, 3).T
     A = sparse(sp.coo_array((weights, (i.astype(int), j.astype(int))), (len(rows), size)))
     upper = -np.array([terms.get((), 0.0) for terms, _ in rows])
     lower = np.where([equal for _, equal in rows], upper, -np.inf)
+    norms = []
+    if curved:
+        around = tighten((box or everything(size)).cut(A, lower, upper))
+        ends = np.abs([around.lower, around.upper])
+        reach = np.where(ends < NO_LIMIT, ends, 0.0).max(axis=0)
+    for terms, equal, block, relation in curved:
+        if (
+            equal
+            or (norm := _quadratic(terms, np.where(reach > 0, reach, np.abs(nominal)))) is None
+        ):
+            raise _refusal(
+                block,
+                relation,
+                "is nonconvex. A quadratic relation must bound a convex function, such as a "
+                "sum of squares, from above",
+            )
+        norms.append(norm)
     return replace(everything(size).cut(A, lower, upper), norms=tuple(norms))
 
 
@@ -88,7 +106,7 @@ def _refusal(block: str, relation: Any, reason: str) -> RSAError:
     return RSAError(f"In block '{block}', the relation '{text}' {reason}.")
 
 
-def _quadratic(terms: Polynomial, nominal: Vector) -> Norm | None:
+def _quadratic(terms: Polynomial, sizes: Vector) -> Norm | None:
     """z'Qz + q'z + r <= 0 as a cone, or None if Q is not positive semidefinite."""
     at = np.array(sorted(~symbol for symbol in symbols_of(terms)))
     local = {~int(entry): i for i, entry in enumerate(at)}
@@ -110,14 +128,14 @@ def _quadratic(terms: Polynomial, nominal: Vector) -> Norm | None:
     rest = q - 2 * (L @ w)
     rest[np.abs(rest) <= 1e-10 * (np.abs(q) + weight * np.linalg.norm(w))] = 0.0
     room = float(w @ w) - terms.get((), 0.0)
-    if abs(room) <= 1e-14 * float(w @ w):
+    if abs(room) <= 1e-15 * float(w @ w):
         room = 0.0
-    spread = selection(at, len(nominal))
+    spread = selection(at, len(sizes))
     matrix = sparse(L.T @ spread)
     if not rest.any():
         return Norm(2, matrix, -w, float(np.sign(room) * np.sqrt(abs(room))))
     # |v|^2 <= t is |(2v, t/s - s)| <= t/s + s, which is best conditioned with s^2 near t.
-    s = np.sqrt(abs(room) + float(np.abs(rest) @ np.maximum(np.abs(nominal[at]), 1.0)))
+    s = np.sqrt(abs(room) + float(np.abs(rest) @ sizes[at]) or np.abs(rest).sum())
     slope = spread.T @ (-rest / s)
     matrix = stack(2 * matrix, sparse(slope[None, :]))
     return Norm(2, matrix, np.r_[-2 * w, s - room / s], room / s + s, slope)

@@ -16,12 +16,15 @@ from pyomo_rsa.modeling.shape import (
     ball,
     box,
     direct,
+    ellipsoid,
     everything,
+    hull,
     intersect,
     less,
     square_root,
 )
 from pyomo_rsa.problem.arrays import Vector, sparse
+from pyomo_rsa.problem.rounding import net_product
 
 
 @dataclass(eq=False, repr=False)
@@ -162,7 +165,7 @@ class Ellipsoid(UncertaintySet):
                 "covariance matrix, with any negative eigenvalues set to zero."
             )
         radius = scope.number(self.radius, "Ellipsoid's radius")
-        return Shape(ball(np.ones(factor.shape[1]), 2, radius), np.zeros(scope.size), factor)
+        return ellipsoid(factor, radius)
 
 
 @dataclass(eq=False, repr=False)
@@ -182,7 +185,9 @@ class Factors(UncertaintySet):
         loadings = scope.matrix(given, "Factors' loadings", axis=0)
         within = Ball(radius=1) if self.within is None else self.within
         inner = shape_of(within, scope.factors(loadings.shape[1]))
-        return Shape(inner.region, loadings @ inner.offset, sparse(loadings @ inner.basis))
+        blur = None if inner.blur is None else sparse(abs(loadings) @ inner.blur)
+        basis = net_product(loadings, inner.basis)
+        return Shape(inner.region, loadings @ inner.offset, basis, blur=blur)
 
 
 @dataclass(eq=False, repr=False)
@@ -219,11 +224,7 @@ class Hull(UncertaintySet):
             if scope.size == 1 and scope.numbers(given, what).ndim == 1:
                 given = [[item] for item in given]
         points = np.unique(scope.matrix(given, what, axis=1).toarray(), axis=0)
-        count, one = len(points), np.ones(1)
-        weights = box(np.zeros(count), np.ones(count)).cut(sparse(np.ones((1, count))), one, one)
-        # An entry on which all points agree is a constant, and should not look as if it moved.
-        offset = np.where((points == points[:1]).all(axis=0), points[:1].sum(axis=0), scope.nominal)
-        return Shape(weights, offset - scope.nominal, sparse((points - offset).T))
+        return hull(points, scope.nominal)
 
 
 @dataclass(eq=False, repr=False)

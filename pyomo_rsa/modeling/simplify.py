@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, diagonal, sparse
+from pyomo_rsa.problem.intervals import image, propagate
 from pyomo_rsa.problem.region import Norm, Region
 
 TOLERANCE = 1e-9
@@ -44,8 +45,8 @@ def tighten(region: Region) -> Region:
     single = np.diff(region.A.indptr) == 1
     for rows in (single, ~single):
         A = region.A[np.flatnonzero(rows)]
-        _propagate(A, region.row_upper[rows], lower, upper)
-        _propagate(-A, -region.row_lower[rows], lower, upper)
+        propagate(A, region.row_upper[rows], lower, upper)
+        propagate(-A, -region.row_lower[rows], lower, upper)
     return replace(region, lower=lower, upper=upper)
 
 
@@ -72,35 +73,12 @@ def prune(region: Region, slack: Vector | float = TOLERANCE) -> Region:
                 Norm(norm.order, norm.matrix / size, norm.centre / size, norm.radius / size, slope)
             )
     A, lower, upper = _distinct_rows(region)
-    least, most = _activity(A, region.lower, region.upper)
+    least, most = image(A, region.lower, region.upper)
     ranged = lower < upper
     lower[ranged & (least >= lower - 1e-13)] = -np.inf
     upper[ranged & (most <= upper + 1e-13)] = np.inf
     keep = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     return Region(region.lower, region.upper, A[keep], lower[keep], upper[keep], tuple(norms))
-
-
-def _activity(A: Sparse, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    positive, negative = sparse(A.maximum(0)), sparse(A.minimum(0))
-    return positive @ lower + negative @ upper, positive @ upper + negative @ lower
-
-
-def _propagate(A: Sparse, limit: Vector, lower: Vector, upper: Vector) -> None:
-    """Tighten the bounds, in place, by the rows A z <= limit."""
-    finite = np.flatnonzero(np.isfinite(limit))
-    entries, limit = A[finite].tocoo(), limit[finite]
-    row, column, weight = entries.row, entries.col, entries.data
-    least = weight * np.where(weight > 0, lower[column], upper[column])
-    open_ended = np.isinf(least)
-    least[open_ended] = 0.0
-    others = np.bincount(row, least, len(limit))[row] - least
-    bound = (limit[row] - others) / weight
-    usable = np.bincount(row, open_ended, len(limit))[row] == open_ended
-    # A term far larger than the rest of its row leaves only round-off of them in `others`.
-    alone = np.bincount(row, minlength=len(limit))[row] == 1
-    usable &= alone | (np.abs(least) <= 1e4 * (np.abs(others) + np.abs(limit[row])))
-    np.minimum.at(upper, column[usable & (weight > 0)], bound[usable & (weight > 0)])
-    np.maximum.at(lower, column[usable & (weight < 0)], bound[usable & (weight < 0)])
 
 
 def _without_constants(norm: Norm) -> Norm:
@@ -119,7 +97,7 @@ def _without_constants(norm: Norm) -> Norm:
 def _holds_throughout(norm: Norm, region: Region) -> bool:
     if norm.slope is not None:
         return False
-    least, most = _activity(norm.matrix, region.lower, region.upper)
+    least, most = image(norm.matrix, region.lower, region.upper)
     farthest = np.maximum(most - norm.centre, norm.centre - least)
     return bool(np.linalg.norm(np.r_[farthest, 0.0], norm.order) <= norm.radius * (1 + 1e-13))
 
@@ -136,7 +114,7 @@ def _distinct_rows(region: Region) -> tuple[Sparse, Vector, Vector]:
     A = sparse(diagonal(scale) @ A)
     ends = np.sort([scale * region.row_lower, scale * region.row_upper], axis=0)
     first: dict[bytes, int] = {}
-    digits = np.round(A.data, 14)
+    digits = np.ldexp(np.round(np.frexp(A.data)[0], 14), np.frexp(A.data)[1])
     owner = [
         first.setdefault(A.indices[i:j].tobytes() + digits[i:j].tobytes(), row)
         for row, (i, j) in enumerate(zip(starts, A.indptr[1:], strict=True))

@@ -9,6 +9,7 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry
 from pyomo_rsa.modeling.polynomial import Expander, Fault, Polynomial, difference
 
+NO_LIMIT = 1e20  # and beyond, as for LP solvers and in MPS files
 SIDES = (("lower", 1), ("upper", -1))
 _ONLY = "Only right-hand sides, bounds and costs may be uncertain."
 
@@ -46,7 +47,7 @@ class Terms:
         """A lower (sign 1) or upper (sign -1) bound; None if there is none."""
         if expr is None:
             return None
-        if expr.__class__ in (int, float) and math.isfinite(expr):
+        if expr.__class__ in (int, float) and abs(expr) < NO_LIMIT:
             return {(): float(expr)}
         terms = self.affine(expr, kind, owner)
         constant = sign * terms.get((), 0.0)
@@ -55,7 +56,7 @@ class Terms:
                 f"{kind} '{owner.name}' has {'a lower' if sign > 0 else 'an upper'} bound of "
                 f"{sign * constant}, so every scenario is infeasible. Correct that bound."
             )
-        return None if constant == -math.inf else terms
+        return None if constant <= -NO_LIMIT else terms
 
     def row(self, constraint: Any) -> tuple[Polynomial, dict[str, Polynomial]]:
         """The body's terms, and the finite bounds less the body's constant."""
@@ -70,7 +71,7 @@ class Terms:
                     f"Constraint '{constraint.name}' holds an infinite constant, so every "
                     "scenario is infeasible. Check the data that it uses."
                 )
-            if limit is not None and math.isfinite(constant[()]):
+            if limit is not None and sign * constant[()] < NO_LIMIT:
                 limits[side] = difference(limit, constant)
         return body, limits
 

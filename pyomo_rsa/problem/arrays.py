@@ -25,8 +25,9 @@ def zeros(rows: int, columns: int) -> Sparse:
 
 
 def diagonal(values: Vector) -> Sparse:
-    size = len(values)
-    return sparse(sp.csr_array((values, np.arange(size), np.arange(size + 1)), shape=(size, size)))
+    size, at = len(values), np.flatnonzero(values)
+    starts = np.concatenate([[0], np.cumsum(values != 0)])
+    return sp.csr_array((values[at].astype(float), at, starts), shape=(size, size))
 
 
 def selection(indices: Indices | list[int], size: int) -> Sparse:
@@ -51,8 +52,14 @@ def stack(*matrices: Sparse) -> Sparse:
     return sp.csr_array((data, indices, ends.astype(indices.dtype)), shape=(len(ends) - 1, width))
 
 
+def magnitudes(matrix: Sparse) -> Sparse:
+    """`abs(matrix)` on the same index arrays, which is much quicker."""
+    return sp.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
 def beside(*matrices: Sparse) -> Sparse:
-    return sp.hstack([sp.csr_array(matrix) for matrix in matrices], format="csr")
+    blocks = [m if isinstance(m, sp.csr_array) else sp.csr_array(m) for m in matrices]
+    return sp.hstack(blocks, format="csr")
 
 
 def used_columns(matrix: Sparse) -> Mask:

@@ -10,6 +10,7 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.levels import ladder
 from pyomo_rsa.problem.pieces import Piece
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import net
 
 _SYSTEMS = 30_000  # the most choices of facets to try on a general polytope
 _ENTRIES = 2_000_000  # the most coordinates to keep in a list of points
@@ -81,11 +82,14 @@ def _slice(region: Region) -> Vector | None:
     points, rows = np.diag(region.upper), region.A[1:].toarray()
     limits = np.r_[region.row_upper[1:], -region.row_lower[1:]]
     for normal, limit in zip(np.vstack([rows, -rows]), limits, strict=True):
-        excess = points @ normal - limit
+        if np.isinf(limit):
+            continue
+        # Rounding must not put a point on the wrong side of a plane that it lies in.
+        excess = net(points @ normal - limit, np.abs(points) @ np.abs(normal) + abs(limit))
         inside, outside = np.flatnonzero(excess <= 0), np.flatnonzero(excess > 0)
         if len(inside) * (len(outside) + 1) * region.size > _ENTRIES or len(inside) == 0:
             return None
-        near, far = (grid.ravel() for grid in np.meshgrid(inside, outside))
+        near, far = (grid.ravel() for grid in np.meshgrid(np.flatnonzero(excess < 0), outside))
         share = (excess[near] / (excess[near] - excess[far]))[:, None]
         points = np.vstack([points[inside], points[near] + share * (points[far] - points[near])])
     return points
@@ -110,9 +114,13 @@ def _intersect(region: Region) -> Vector | None:
     if math.comb(len(b), k) > _SYSTEMS:
         return None
     choices = np.array(list(itertools.combinations(range(len(b)), k)))
-    choices = choices[np.abs(np.linalg.det(A[choices])) > 1e-13]
+    volumes = np.abs(np.linalg.det(A[choices]))
+    # Several sharp angles make a tiny determinant too, at a corner that is real.
+    regular, unsure = volumes > 1e-13, (volumes > 0) & (volumes <= 1e-13)
+    regular[unsure] = np.linalg.svd(A[choices[unsure]], compute_uv=False)[:, -1] > 1e-14
+    choices = choices[regular]
     points = np.linalg.solve(A[choices], b[choices][..., None])[..., 0]
     points = points[(points @ A.T <= b + 1e-9).all(axis=1)]
     return (
-        points[np.unique(points.round(11), axis=0, return_index=True)[1]] if len(points) else None
+        points[np.unique(points.round(14), axis=0, return_index=True)[1]] if len(points) else None
     )

@@ -22,6 +22,7 @@ from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.pieces import restrict, split
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import shifted
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class DualForm:
         _, in_z, in_v = np.intersect1d(self.outer_at, self.inner_at, return_indices=True)
         return in_z, in_v
 
+    @cached_property
+    def settled(self) -> Mask:
+        """The coordinates that stay at `fixed`, which may well be zero."""
+        return ~np.isin(np.arange(len(self.fixed)), np.r_[self.outer_at, self.inner_at])
+
     @property
     def tied(self) -> bool:
         return len(self.ties[0]) > 0
@@ -64,7 +70,15 @@ class DualForm:
 
     def cost_at(self, z: Vector) -> Vector:
         """The cost to minimise over v for this z."""
-        return self.inner.cost - self.G.T @ z
+        return self.inner.cost - self._pulls[0] @ z
+
+    def cost_terms(self, z: Vector) -> Vector:
+        """The sizes of the terms in `cost_at`."""
+        return np.abs(self.inner.cost) + self._pulls[1] @ np.abs(z)
+
+    @cached_property
+    def _pulls(self) -> tuple[Sparse, Sparse]:
+        return sparse(self.G.T), abs(sparse(self.G.T))
 
     def scenario(self, z: Vector, v: Vector | None = None) -> Vector:
         u = self.fixed.copy()
@@ -119,11 +133,11 @@ def _dual_form(lp: ParametricLP, region: Region, known: Mask, rising: Mask) -> D
     own = costs.program()
     width, size = len(own.cost), len(own.cost) + len(lp.b)
     lower, upper, kept = dual_bounds(lp)
-    c = (lp.c + lp.C @ fixed)[kept]
+    b, c = shifted(lp.b, lp.B, fixed), shifted(lp.c, lp.C, fixed)[kept]
     dual_rows = beside(widen(sparse(-lp.C[kept][:, inner_at]), width), sparse(lp.A.T)[kept])
     gain = np.r_[np.where(outside, 0.0, lp.d)[inner_at], np.zeros(width - costs.size)]
     inner = Program(
-        cost=-np.r_[gain, lp.b + lp.B @ fixed],
+        cost=-np.r_[gain, b],
         A=stack(widen(own.A, size), dual_rows),
         row_lower=np.r_[own.row_lower, np.where(lp.nonneg[kept], -np.inf, c)],
         row_upper=np.r_[own.row_upper, c],

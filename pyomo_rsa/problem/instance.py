@@ -27,6 +27,11 @@ class Problem:
     objective_name: str
     notes: tuple[str, ...] = ()  # for `Result.notes`
 
+    @property
+    def widths(self) -> Vector:
+        """No less than how far each entry can move from `offset`."""
+        return abs(self.basis).sum(axis=1)
+
     def change(self, u: Vector) -> Vector:
         return self.offset + self.basis @ u
 

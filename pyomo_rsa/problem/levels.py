@@ -74,8 +74,10 @@ def ladder(piece: Piece) -> Ladder | None:
         return None
     room = np.array([piece.centre - piece.region.lower, piece.region.upper - piece.centre])
     shares = np.minimum(room / piece.radii, 1.0)
-    if shares.min() <= 0 or shares.max() > shares.min() * (1 + 1e-11):
+    if shares.min() <= 0 or shares.max() > shares.min() * (1 + 1e-14):
         return None
     gamma = min(1 / float(shares.min()), size)
-    gamma = round(gamma) if abs(gamma - round(gamma)) < 1e-10 * gamma else gamma
+    gamma = round(gamma) if abs(gamma - round(gamma)) < 1e-14 * gamma else gamma
+    if 0 < abs(gamma - round(gamma)) < 1e-6:  # its levels would be too close to tell apart
+        return None
     return Ladder(piece.at, piece.centre, piece.radii * shares.min(), gamma)

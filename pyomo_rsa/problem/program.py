@@ -51,13 +51,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Answer:
-    """`x` is set when the status is "optimal".
-
-    An interior-point solver also gives its largest `residual`, and as `doubt` the sum of all
-    residuals, each weighted by its multiplier.
-    """
+    """`x` is set when the status is "optimal"."""
 
     status: Status
     x: Vector | None = None
-    residual: float = 0.0
-    doubt: float = 0.0

@@ -18,10 +18,7 @@ from pyomo_rsa.problem.arrays import (
     zeros,
 )
 from pyomo_rsa.problem.bqp import BQP
-
-# A sum this small beside its terms is rounding error. Kept, it would be scaled up into a
-# constraint that the model does not have.
-_CANCELLED = 1e-12
+from pyomo_rsa.problem.rounding import CANCELLED, net_product
 
 
 @dataclass(frozen=True)
@@ -113,14 +110,14 @@ def _echelon(matrix: Sparse, tier: Vector, clock: Clock) -> tuple[Vector, Indice
             raise TimeoutError
         size = np.abs(table[row])
         size[0] = 0
-        if size.max() <= _CANCELLED:
+        if not size.any():
             if abs(table[row, 0]) > 1e-6 * max(terms[row, 0], 1):
                 raise RSAError(
                     "The equality constraints contradict each other in every scenario. "
                     "Check them, and any that were added to the BQP."
                 )
             continue
-        if size[tier == 0].max() > _CANCELLED:
+        if size[tier == 0].any():
             size[tier > 0] = 0
         sound = np.flatnonzero(size >= 0.2 * size.max())
         pivot = sound[np.lexsort((-size[sound], counts[sound], tier[sound]))[0]]
@@ -133,7 +130,7 @@ def _echelon(matrix: Sparse, tier: Vector, clock: Clock) -> tuple[Vector, Indice
         inherited = np.outer(np.abs(table[others, pivot]), terms[row, columns])
         terms[block] = np.maximum(terms[block], inherited)
         result = table[block] - update
-        table[block] = np.where(np.abs(result) > _CANCELLED * terms[block], result, 0.0)
+        table[block] = np.where(np.abs(result) > CANCELLED * terms[block], result, 0.0)
         used.append(row)
         pivots.append(pivot)
     return table[used], np.array(pivots, dtype=int)
@@ -153,24 +150,16 @@ def _seen_columns(bqp: BQP, clock: Clock) -> tuple[Indices, Sparse]:
     return np.r_[0, np.sort(pivots)], merge
 
 
-def _product(*factors: Sparse) -> Sparse:
-    """A matrix product without the entries that are only rounding error."""
-    result, terms = factors[0], abs(factors[0])
-    for factor in factors[1:]:
-        result, terms = result @ factor, terms @ abs(factor)
-    return sparse(result.multiply(abs(result) > _CANCELLED * terms))
-
-
 def _substitute(bqp: BQP, basis: Sparse) -> BQP:
     def square(matrix: Sparse) -> Sparse:
-        return _product(basis.T, (matrix + matrix.T) / 2, basis)
+        return net_product(basis.T, (matrix + matrix.T) / 2, basis)
 
     return replace(
         bqp,
         objective=square(bqp.objective),
         equalities=zeros(0, basis.shape[1]),
-        inequalities=_product(bqp.inequalities, basis),
-        cones=tuple(_product(cone, basis) for cone in bqp.cones),
+        inequalities=net_product(bqp.inequalities, basis),
+        cones=tuple(net_product(cone, basis) for cone in bqp.cones),
         quadratics=tuple(replace(q, matrix=square(q.matrix)) for q in bqp.quadratics),
     )
 

@@ -17,6 +17,7 @@ from pyomo_rsa.problem.arrays import (
     zeros,
 )
 from pyomo_rsa.problem.program import Cone, Program
+from pyomo_rsa.problem.rounding import net
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,26 @@ class Region:
             row_upper=np.r_[self.row_upper, row_upper],
         )
 
+    def near(self, u: Vector, reach: float, zoom: float) -> "Region":
+        """The steps from u of at most `reach`, times `zoom`. So close, a ball is flat."""
+        rows, terms = self.A @ u, abs(self.A) @ np.abs(u)
+        steps = zoom * np.clip([self.lower - u, self.upper - u], -reach, reach)
+        limits = zoom * net(np.array([self.row_lower, self.row_upper]) - rows, terms / 1000)
+        near = Region(steps[0], steps[1], self.A, limits[0], limits[1])
+        for norm in self.norms:
+            v = norm.matrix @ u - norm.centre
+            slope = np.zeros(self.size) if norm.slope is None else norm.slope
+            kinked = (np.abs(v) <= reach * abs(norm.matrix).sum(axis=1)) & (norm.order == 1)
+            normal = np.sign(v) * ~kinked if norm.order == 1 else v / (np.linalg.norm(v) or 1.0)
+            room = zoom * float(norm.radius + slope @ u - normal @ v)
+            slope = slope - norm.matrix.T @ normal
+            if kinked.any():
+                rest = Norm(1, norm.matrix[np.flatnonzero(kinked)], -zoom * v[kinked], room, slope)
+                near = replace(near, norms=(*near.norms, rest))
+            else:
+                near = near.cut(sparse(slope[None, :]), np.array([-room]), np.array([np.inf]))
+        return near
+
     def program(self) -> Program:
         """The region as rows and cones over u and, after it, each 1-norm's parts.
 
@@ -86,6 +107,12 @@ class Region:
             self.cache["program"] = self._program()
         program: Program = self.cache["program"]
         return replace(program, lower=program.lower.copy(), upper=program.upper.copy())
+
+    def boxed_program(self) -> Program:
+        """`program` with every bound, which a linear relaxation of a ball needs."""
+        program = self.program()
+        program.lower[: self.size], program.upper[: self.size] = self.lower, self.upper
+        return program
 
     def _program(self) -> Program:
         k = self.size

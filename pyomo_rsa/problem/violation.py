@@ -37,7 +37,8 @@ def violation(lp: ParametricLP) -> Violation:
     rows = stack(diagonal(np.ones(m)), -selection(twice, m))
     soft = np.r_[np.flatnonzero(moving), m + np.arange(len(twice))]
     B = sparse(rows @ lp.B)
-    widths = np.clip(abs(B).sum(axis=1)[soft], 1e-2, 1.0)
+    widths = np.minimum(abs(B).sum(axis=1)[soft], 1.0)
+    widths = np.maximum(widths, np.minimum(1e-6 * np.abs(rows @ lp.b)[soft], 1e-2))  # over rounding
     # One slack for each row is implied by the shared one, but shows the duals' bounds.
     own = sparse(selection(soft, rows.shape[0]).T @ diagonal(widths))
     A = beside(rows @ lp.A, own, sparse(own.sum(axis=1)[:, None]))

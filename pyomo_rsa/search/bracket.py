@@ -31,6 +31,7 @@ class Bracket:
     bounds: tuple[tuple[float, str], ...] = ()
     infeasible: Vector | None = None  # a scenario that the solver called infeasible
     feasible: bool = False  # whether every scenario is proven feasible
+    estimate: float | None = None  # a relaxation's value that is no proof, and closes nothing
     listener: Callable[["Bracket"], None] | None = field(default=None, repr=False)
 
     @property
@@ -81,19 +82,24 @@ class Bracket:
             self.point = point
             self._hold()
 
+    def widened(self, bound: float) -> float:
+        noise = min(1e-10, self.gap * self.unit / 100)  # of a sum of terms of size 1
+        return float(bound + max(ROUNDING * max(abs(bound), self.unit), noise))
+
     def prove(self, bound: float, method: str) -> bool:
         """Record a bound. False, and nothing recorded, if an attained value contradicts it."""
         if bound == math.inf:
             return True
         if not math.isfinite(bound):
             return False
-        noise = min(1e-10, self.gap * self.unit / 100)  # of a sum of terms of size 1
-        bound = float(bound + max(ROUNDING * max(abs(bound), self.unit), noise))
+        bound = self.widened(bound)
         self._hold((bound, method))
         return bound >= self.value
 
     def merge(self, other: "Bracket") -> None:
         self.feasible |= other.feasible
+        if other.estimate is not None:
+            self.estimate = other.estimate
         if self.infeasible is None:
             self.infeasible = other.infeasible
         if other.value > self.value:
@@ -110,7 +116,7 @@ class Bracket:
             best[method] = min(bound, best.get(method, math.inf))
         for method, bound in best.items():
             if bound < self.value:
-                logger.info("Dropped the bound by %s: %r cuts off %r", method, bound, self.value)
+                logger.warning("Dropped the bound by %s: %r cuts off %r", method, bound, self.value)
         self.bounds = tuple(sorted((b, name) for name, b in best.items() if b >= self.value))
         if self.listener:
             self.listener(self)

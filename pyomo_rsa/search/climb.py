@@ -10,11 +10,12 @@ from pyomo_rsa.problem.arrays import Vector, used_columns
 from pyomo_rsa.problem.dual import DualForm, Forms
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
-from pyomo_rsa.search.solvable import Solvable, moving_sides
+from pyomo_rsa.search.solvable import Solvable, moving_sides, polish
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.solvers.convex import Convex
 
-INSIDE = 1e-9  # the violation of the region that rounding may leave
+_NEAR = 1e-8  # the violation of the region that a solver may leave
+INSIDE = 1e-13  # and that rounding may
 _STEPS = 40
 
 
@@ -72,10 +73,9 @@ class Climber:
         """Climb from u. Returns the local maximum's value and the slopes there."""
         form = self.form
         u = self.support.pull_in(u)
-        settled = np.setdiff1d(np.arange(len(u)), np.r_[form.outer_at, form.inner_at])
-        u[settled] = form.fixed[settled]
+        u[form.settled] = form.fixed[form.settled]
         value, slopes, direction = -math.inf, np.zeros(len(u)), None
-        if form.tied or self.region.excess(u) > INSIDE:
+        if form.tied or self.region.excess(u) > _NEAR:
             start = self.attain(u)
             if start is None:
                 return value, slopes
@@ -101,18 +101,36 @@ class Climber:
 
     def _solve(self, u: Vector) -> Point | None:
         u = self.support.pull_in(u)
-        if self.region.excess(u) > INSIDE:
+        if self.region.excess(u) > _NEAR:
             return None
-        point = self.evaluator.solve(u)
+        point, best = self.evaluator.solve(u), self.bracket.point
+        # A step past an edge, however short, can carry the value past the true extreme.
+        if point.value > self.bracket.value and (not self._exact(point) or self._steep(point)):
+            u = self.support.pull_in(polish(self.lp, self.region, point, self.clock))
+            polished = self.evaluator.solve(u)
+            if self._exact(polished):
+                point = polished
+            elif best is not None and self._exact(best):
+                return None
         self.bracket.attain(point)
         return point if point.solved else None
+
+    def _steep(self, point: Point) -> bool:
+        """Whether even the rounding by which the point lies outside is worth something."""
+        lp, excess = self.lp, self.region.excess(point.u)
+        slopes = point.y @ lp.B + point.x @ lp.C + lp.d if excess > 0 else 0.0
+        return bool(excess * np.abs(slopes).sum() > 1e-10 * self.bracket.size)
+
+    def _exact(self, point: Point) -> bool:
+        return point.solved and not point.edge and self.region.excess(point.u) <= INSIDE
 
     def _respond(self, u: Vector, direction: Vector | None) -> tuple[float, Vector, Vector] | None:
         """The highest value with u's right-hand sides, its scenario, and its v."""
         form = self.form
         if len(form.inner_at) == 0:
             if direction is not None:  # settled costs stay at their ends
-                direction = direction + np.abs(direction).max(initial=0.0) * np.sign(form.fixed)
+                ends = form.settled * np.where(form.fixed == self.region.upper, 1.0, -1.0)
+                direction = direction + np.abs(direction).max(initial=0.0) * ends
             point = self.attain(u, direction)
             return None if point is None else (point.value, point.u, point.y)
         v = self._best_costs(u)

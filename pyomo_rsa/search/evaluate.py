@@ -8,20 +8,26 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.program import Program, Status
+from pyomo_rsa.problem.rounding import FEASIBLE, net
 from pyomo_rsa.solvers.highs import Simplex
+from pyomo_rsa.solvers.verified import Verified
 
 _MIRRORED: dict[Status, Status] = {"infeasible": "unbounded", "unbounded": "infeasible"}
 
 
 @dataclass(frozen=True)
 class Point:
-    """The LP at the scenario u. The value, x and the duals y are set if it is "optimal"."""
+    """The LP at the scenario u. The value, x and the duals y are set if it is "optimal".
+
+    They hold up to rounding, or with `edge` only to the tolerance `FEASIBLE`.
+    """
 
     status: Status
     u: Vector
     value: float = np.nan
     x: Vector = field(default_factory=lambda: np.zeros(0))
     y: Vector = field(default_factory=lambda: np.zeros(0))
+    edge: bool = False
 
     @property
     def solved(self) -> bool:
@@ -29,16 +35,20 @@ class Point:
 
     def mirror(self) -> "Point":
         """The same solve as the mirrored LP sees it. "unbounded" means the duals are infeasible."""
-        return Point(_MIRRORED.get(self.status, self.status), self.u, -self.value, self.y, self.x)
+        status = _MIRRORED.get(self.status, self.status)
+        return Point(status, self.u, -self.value, self.y, self.x, self.edge)
 
 
 class Evaluator:
     """A warm-started LP. Certain rows of one variable become bounds, which simplex gets free.
 
     It solves the mirror instead if that has far fewer rows, unless told to keep `upright`.
+    Each answer is checked against the data, unless it is only a `rough` hint.
     """
 
-    def __init__(self, lp: ParametricLP, clock: Clock = UNLIMITED, upright: bool = False) -> None:
+    def __init__(
+        self, lp: ParametricLP, clock: Clock = UNLIMITED, upright: bool = False, rough: bool = False
+    ) -> None:
         long_rows = np.count_nonzero(np.diff(lp.A.indptr) > 1)
         long_columns = np.count_nonzero(np.bincount(lp.A.indices) > 1)
         self._mirrored = not upright and long_rows > 1.2 * long_columns + 20
@@ -58,13 +68,17 @@ class Evaluator:
             tight = np.flatnonzero(side & (limit == bound[column]))
             tight = tight[np.unique(column[tight], return_index=True)[1]]
             self._owners.append((single[tight], column[tight], weight[tight]))
+        # Two rows that pin one variable may disagree in the last digits.
+        crossed = (lower > upper) & np.isclose(lower, upper, rtol=FEASIBLE, atol=0)
+        lower[crossed] = upper[crossed]
         self._rows = np.setdiff1d(np.arange(m), single)
         b, equal = lp.b[self._rows], lp.equal[self._rows]
         self._moving = np.flatnonzero(np.diff(lp.B.indptr)[self._rows])
         self._B = lp.B[self._rows[self._moving]]
         self._b, self._equal = b[self._moving], equal[self._moving]
         program = Program(lp.c, lp.A[self._rows], b, np.where(equal, b, np.inf), lower, upper)
-        self.simplex = Simplex(program, clock)
+        self.simplex = (Simplex if rough else Verified)(program, clock)
+        self._sizes = abs(self._B), abs(lp.C)
 
     @property
     def effort(self) -> float:
@@ -77,16 +91,40 @@ class Evaluator:
         lp, simplex = self.lp, self.simplex
         b = self._b + self._B @ u
         simplex.set_row_bounds(self._moving, b, np.where(self._equal, b, np.inf))
+        cost = lp.c + lp.C @ u
         if lp.C.nnz:
-            simplex.set_cost(lp.c + lp.C @ u)
+            simplex.set_cost(cost)
+        self._weigh(np.abs(u))
         status = simplex.solve(primal=self._warm and lp.B.nnz == 0)
         self._warm = status == "optimal"
         if status != "optimal":
             return Point(status, u)
+        if not isinstance(simplex, Verified):
+            return self._point(u, cost, simplex.x, simplex.row_duals, simplex.reduced_costs)
+        pair = simplex.solution()
+        edge = pair is None
+        if edge:
+            self._weigh(np.abs(u) + 1e-3)  # a scenario may be off by rounding even where it is zero
+            pair = simplex.solution(FEASIBLE)
+        if pair is None:
+            return Point(simplex.verdict(), u)
+        return self._point(u, cost, *pair, net(*simplex.data.reduced_costs(pair[1])), edge)
+
+    def _weigh(self, reach: Vector) -> None:
+        """Tell the checks how large the terms of each right-hand side and cost are."""
+        if isinstance(self.simplex, Verified):
+            data = self.simplex.data
+            data.row_terms[self._moving] = np.abs(self._b) + self._sizes[0] @ reach
+            data.cost_terms = np.abs(self.lp.c) + self._sizes[1] @ reach
+
+    def _point(
+        self, u: Vector, cost: Vector, x: Vector, duals: Vector, reduced: Vector, edge: bool = False
+    ) -> Point:
+        lp = self.lp
         y = np.zeros(len(lp.b))
-        y[self._rows] = simplex.row_duals
-        if len(self._rows) < len(y):
-            reduced = simplex.reduced_costs
-            for side, (rows, columns, weight) in zip((1, -1), self._owners, strict=True):
-                y[rows] += side * np.maximum(side * reduced[columns], 0) / weight
-        return Point(status, u, simplex.objective + lp.d0 + float(lp.d @ u), simplex.x, y)
+        y[self._rows] = duals
+        for side, (rows, columns, weight) in zip((1, -1), self._owners, strict=True):
+            y[rows] += side * np.maximum(side * reduced[columns], 0) / weight
+        # Both sides give the value. A plan at a loose limit, or duals at a penalty, lose digits.
+        terms = min(cost * x, (lp.b + lp.B @ u) * y, key=lambda terms: np.abs(terms).sum())
+        return Point("optimal", u, float(terms.sum() + lp.d0 + lp.d @ u), x, y, edge)

@@ -19,10 +19,11 @@ from pyomo_rsa.problem.arrays import (
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.program import Cone, Program, Status
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import net
 from pyomo_rsa.search.evaluate import Point
 from pyomo_rsa.solvers.convex import Convex
 
-_ZOOM = 1e5
+_REACH, _ZOOM = 1e-7, 1e6
 
 
 class Solvable:
@@ -83,28 +84,29 @@ class Solvable:
         return None if answer.x is None else answer.x[:k].copy()
 
 
-def polish(lp: ParametricLP, point: Point, clock: Clock = UNLIMITED) -> Vector:
-    """The point's scenario, moved back if it is solvable only within the solver's tolerance.
+def polish(lp: ParametricLP, region: Region, point: Point, clock: Clock = UNLIMITED) -> Vector:
+    """The point's scenario, moved back if it is in the set or solvable only within a tolerance.
 
     This is one step of iterative refinement: the residuals are magnified until simplex sees them.
     """
     sides = []
     for side, x in ((lp, point.x), (lp.mirror(), point.y)):
-        signs = selection(np.flatnonzero(side.nonneg), len(x))
-        A, equal = stack(side.A, signs), np.r_[side.equal, np.zeros(signs.shape[0], bool)]
-        short = _ZOOM * (np.r_[side.b + side.B @ point.u, np.zeros(signs.shape[0])] - A @ x)
         if side.B.nnz:
-            B = stack(side.B, zeros(signs.shape[0], len(point.u)))
+            signs = selection(np.flatnonzero(side.nonneg), len(x))
+            count = signs.shape[0]
+            A, B = stack(side.A, signs), stack(side.B, zeros(count, region.size))
+            b, equal = np.r_[side.b, np.zeros(count)], np.r_[side.equal, np.zeros(count, bool)]
+            terms = np.abs(b) + abs(B) @ np.abs(point.u) + abs(A) @ np.abs(x)
+            short = np.maximum(_ZOOM * net(b + B @ point.u - A @ x, terms / 100), -1e3)
             free = np.zeros(len(x), bool)
-            sides.append(
-                replace(side, A=A, b=np.maximum(short, -1e3), B=B, equal=equal, nonneg=free)
-            )
-    if all(np.r_[side.b, -side.b[side.equal]].max(initial=0.0) <= 1e-9 for side in sides):
-        return point.u
-    room = np.full(len(point.u), _ZOOM * 1e-8)
-    near = Region(-room, room, zeros(0, len(room)), np.zeros(0), np.zeros(0))
-    step = Solvable(sides, near, clock).nearest(np.zeros(len(room)))
-    return point.u if step is None else point.u + step / _ZOOM
+            sides.append(replace(side, A=A, b=short, B=B, equal=equal, nonneg=free))
+    step = Solvable(sides, region.near(point.u, _REACH, _ZOOM), clock).nearest(0 * point.u)
+    if step is not None:
+        return net(point.u + step / _ZOOM, 1e3 * np.abs(point.u))
+    # A row that is far larger than its range can hide a long way to the edge.
+    sides = [replace(s, b=s.b - _ZOOM * (s.B @ point.u), B=_ZOOM * s.B) for s in sides]
+    near = Solvable(sides, region, clock).nearest(point.u)
+    return point.u if near is None else near
 
 
 def moving_sides(lp: ParametricLP) -> list[ParametricLP]:

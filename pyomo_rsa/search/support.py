@@ -6,7 +6,9 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.pieces import Piece, split
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import PAD
 from pyomo_rsa.solvers.convex import Convex
+from pyomo_rsa.solvers.tangents import Tangents
 
 
 class Support:
@@ -19,6 +21,7 @@ class Support:
             Convex(piece.region.program(), clock) if piece.kind == "general" else None
             for piece in self.pieces
         ]
+        self._provers: dict[int, Tangents] = {}
 
     @property
     def effort(self) -> float:
@@ -39,6 +42,25 @@ class Support:
                 return None
             u[piece.at] = x[: len(towards)]
         return u
+
+    def most(self, direction: Vector) -> float:
+        """A proven bound on the maximum; infinite if a solver failed."""
+        total = PAD * float(np.abs(direction).sum())
+        for number, (piece, solver) in enumerate(zip(self.pieces, self._solvers, strict=True)):
+            towards = direction[piece.at]
+            if solver is None:
+                total += float(towards @ _closed_form(piece, towards))
+                continue
+            if number not in self._provers:
+                self._provers[number] = Tangents(piece.region.boxed_program(), solver.clock)
+            prover, unit = self._provers[number], np.abs(towards).max() or 1.0
+            cost = np.pad(-towards / unit, (0, prover.size - len(towards)))
+            if solver.program.cones and (x := solver.minimise(cost).x) is not None:
+                prover.touch(x)
+            prover.set_cost(cost)
+            solved = prover.refine(1e-9, 5) == "optimal"
+            total -= unit * prover.sharpest_bound() if solved else -np.inf
+        return total
 
     def pull_in(self, u: Vector) -> Vector:
         """u moved into the bounds and the balls. General pieces may still be violated."""
@@ -63,5 +85,5 @@ def _closed_form(piece: Piece, direction: Vector) -> Vector:
     price = (np.abs(corner - piece.centre) / piece.radii)[order]
     left = 1 - (np.cumsum(price) - price)
     share = np.empty(len(order))
-    share[order] = np.where(left > price - 1e-13, 1.0, left * (left > 1e-13) / (price + 1e-300))
+    share[order] = np.where(left > price - 1e-14, 1.0, left * (left > 1e-14) / (price + 1e-300))
     return piece.centre + share * (corner - piece.centre)

@@ -14,6 +14,7 @@ from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.climb import Climber
+from pyomo_rsa.search.tripwire import Tripwire
 
 
 class Work:
@@ -32,6 +33,7 @@ class Work:
         self.lp, self.region, self.clock = lp, region, clock
         self.bracket = bracket or Bracket(gap)
         self.forms = Forms(lp, region)
+        self.tripwire: Tripwire | None = None
         self.rng = np.random.default_rng(seed)
 
     @cached_property
@@ -43,6 +45,8 @@ class Work:
         self.climber.climb(u)
 
     def prove(self, bound: float, method: str) -> bool:
+        if self.tripwire:
+            self.tripwire.check_bound(method, self.bracket.widened(bound))
         return self.bracket.prove(bound, method)
 
     def spawn(self, lp: ParametricLP, region: Region, bracket: Bracket) -> "Work":
@@ -52,7 +56,7 @@ class Work:
     def fork(self) -> "Work":
         """A copy with no solver state, so a task gives the same answer wherever it runs."""
         fork = self.spawn(self.lp, self.region, self.bracket.copy())
-        fork.forms = self.forms
+        fork.forms, fork.tripwire = self.forms, self.tripwire
         return fork
 
 

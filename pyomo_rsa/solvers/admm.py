@@ -33,6 +33,7 @@ class Iterate:
 
     W: Vector
     majorant: Vector
+    terms: Vector  # the sizes of the majorant's
     primal: float
     dual: float
     error: float
@@ -106,7 +107,8 @@ class ADMM:
         B = self._weights[:, None] * self._forms
         W = self._R_to_W @ self._R @ self._R_to_W.T
         primal = self._Q[0, 0] + self._unit * np.vdot(self._cost, self._R)
-        return Iterate(W, self._Q + B.T @ Z @ B, float(primal), float(dual), error)
+        terms = np.abs(self._Q) + np.abs(B).T @ np.abs(Z) @ np.abs(B)
+        return Iterate(W, self._Q + B.T @ Z @ B, terms, float(primal), float(dual), error)
 
     def _multiplier(self) -> Vector:
         return self._penalty * (self._Y - self._reflected)

@@ -1,6 +1,8 @@
 """One HiGHS model kept alive, so that each solve starts from the last basis."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -14,6 +16,7 @@ logger = logging.getLogger(__name__)
 
 TOLERANCE = 1e-9
 _DUAL, _PRIMAL = 1, 4
+_ERROR = highspy.HighsStatus.kError
 _LARGE = 20_000  # nonzeros from which presolve pays, and a solve can keep Ctrl-C waiting
 _DENSE = 20  # nonzeros per row and column from which presolve takes far longer than it saves
 _STATUS: dict[Any, Status] = {
@@ -24,7 +27,10 @@ _STATUS: dict[Any, Status] = {
 
 
 class Simplex:
-    """The linear part of a program. `effort` counts work done, the same on every machine."""
+    """The linear part of a program. `effort` counts work done, the same on every machine.
+
+    Its answers hold to the solver's tolerances, so they are hints. `Verified` checks them.
+    """
 
     def __init__(self, program: Program, clock: Clock = UNLIMITED) -> None:
         self.clock = clock
@@ -40,8 +46,7 @@ class Simplex:
         self._highs = highs = load(program)
         self._set(
             presolve="on" if self._presolve else "off",
-            primal_feasibility_tolerance=TOLERANCE,
-            dual_feasibility_tolerance=TOLERANCE,
+            **_within(TOLERANCE),
             simplex_dual_edge_weight_strategy=1,  # Devex: steepest edge is slow to set up afresh
         )
         if program.A.nnz > _LARGE:
@@ -50,20 +55,21 @@ class Simplex:
 
     def set_cost(self, cost: Vector) -> None:
         changed = np.flatnonzero(cost != self._cost)
-        self._highs.changeColsCost(len(changed), changed, cost[changed])
+        checked(self._highs.changeColsCost(len(changed), changed, cost[changed]))
         self._cost = cost.copy()
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
-        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        checked(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
     def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
-        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+        checked(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
     def set_coefficients(self, rows: Indices, columns: Indices, values: Vector) -> None:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            self._highs.changeCoeff(*entry)
+            checked(self._highs.changeCoeff(*entry))
 
     def add_rows(self, A: Sparse, lower: Vector, upper: Vector) -> None:
+        """Rows with sorted indices, none repeated."""
         _add_rows(self._highs, A, lower, upper)
         self.rows += len(lower)
 
@@ -80,20 +86,33 @@ class Simplex:
             {"simplex_strategy": _DUAL},
             {"simplex_strategy": _DUAL, "presolve": "on" if self._sparse else "off"},
             {"simplex_strategy": _PRIMAL, "simplex_scale_strategy": 0},
-            {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+            _within(1e-7),
         ]
         for attempt, options in enumerate(remedies):
             if status != "failed" or self.clock.expired or self.patience:
                 break
             logger.debug("HiGHS ended with %s; retrying", self._highs.getModelStatus())
             if attempt or not primal:
-                self._highs.clearSolver()
+                self.restart()
             status = self._run_with(**options)
         return status
 
+    def solve_loosely(self, *tolerances: float) -> Status:
+        """Try wider tolerances, for an LP whose large numbers or edge defeat the usual one."""
+        for tolerance in tolerances:
+            if self._run_with(simplex_strategy=_DUAL, **_within(tolerance)) == "optimal":
+                return "optimal"
+            self.restart()
+        return "failed"
+
+    def solve_by_default(self) -> Status:
+        """Solve afresh as a user's own HiGHS would."""
+        self.restart()
+        return self._run_with(presolve="on", **_within(1e-7))
+
     def restart(self) -> None:
-        """Forget the basis, to have a verdict confirmed from scratch."""
-        self._highs.clearSolver()
+        """Forget the basis."""
+        checked(self._highs.clearSolver())
 
     @property
     def basis(self) -> tuple[Any, int]:
@@ -103,22 +122,11 @@ class Simplex:
     @basis.setter
     def basis(self, saved: tuple[Any, int]) -> None:
         if saved[1] == self.rows and saved[0].valid:
-            self._highs.setBasis(saved[0])
+            checked(self._highs.setBasis(saved[0]))
 
     @property
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue())
-
-    @property
-    def bound(self) -> float:
-        """The dual objective of the final basis, less an allowance for wrong-signed duals.
-
-        A basis has equal primal and dual objectives. A dual of the wrong sign could gain its
-        size times its variable's range, for which ten times the largest value stands in.
-        """
-        wrong = float(self._highs.getInfoValue("sum_dual_infeasibilities")[1])
-        size = 10 * (1 + np.abs(self.x).max(initial=0.0)) if wrong else 0.0
-        return self.objective - wrong * size
 
     @property
     def x(self) -> Vector:
@@ -134,17 +142,36 @@ class Simplex:
     def reduced_costs(self) -> Vector:
         return np.array(self._read().col_dual)[: self.columns]
 
+    def ray(self, status: Status) -> Vector | None:
+        """The solver's evidence that the program is "infeasible" or "unbounded", if it has any."""
+        infeasible = status == "infeasible"
+        if self._nonzeros == 0:  # HiGHS keeps no factorisation then
+            return None
+        with own_scheduler():  # it may solve again to find one
+            told, found, ray = (
+                self._highs.getDualRay() if infeasible else self._highs.getPrimalRay()
+            )
+        usable = told != _ERROR and found and np.isfinite(ray).all()
+        return ray[: self.rows if infeasible else self.columns] if usable else None
+
+    def start_like(self, other: "Simplex") -> None:
+        """Take the basis of a program whose rows' values are this one's last columns."""
+        source, basis = other._highs.getBasis(), highspy.HighsBasis()
+        if source.valid and other.columns:
+            basis.col_status = source.col_status + source.row_status
+            basis.row_status = [highspy.HighsBasisStatus.kLower] * self.rows
+            checked(self._highs.setBasis(basis))
+
     def _read(self) -> Any:
         if self._solution is None:
             self._solution = self._highs.getSolution()
         return self._solution
 
     def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        configure(self._highs, **options)
 
     def _run_with(self, **options: Any) -> Status:
-        before = {name: self._highs.getOptionValue(name)[1] for name in options}
+        before = {name: answer(self._highs.getOptionValue(name)) for name in options}
         self._set(**options)
         status = self._run()
         self._set(**before)
@@ -159,31 +186,74 @@ class Simplex:
             time_limit=self._highs.getRunTime() + self.clock.remaining,  # HiGHS adds up its runs
             simplex_iteration_limit=limit,
         )
-        self._highs.run()
-        steps = min(max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0), limit)
+        ran = run(self._highs)
+        known, count = self._highs.getInfoValue("simplex_iteration_count")
+        steps = min(max(int(count), 0), limit) if known == highspy.HighsStatus.kOk else 0
         size = self.rows + self.columns + self._nonzeros / 10
         # In rough seconds: a call, then a pass over the model, then the pivots.
         self.effort += 2e-4 + size * (5e-7 + 3e-8 * steps)
-        return _STATUS.get(self._highs.getModelStatus(), "failed")
+        return _STATUS.get(self._highs.getModelStatus(), "failed") if ran else "failed"
+
+
+class HighsError(RuntimeError):
+    """HiGHS refused a call, so the model in it is not the one that was meant."""
+
+
+def checked(status: Any) -> None:
+    if status == _ERROR:
+        raise HighsError("HiGHS refused a call")
+
+
+def answer(returned: tuple[Any, Any]) -> Any:
+    checked(returned[0])
+    return returned[1]
+
+
+def configure(highs: Any, **options: Any) -> None:
+    for name, value in options.items():
+        checked(highs.setOptionValue(name, value))
+
+
+@contextmanager
+def own_scheduler() -> Iterator[None]:
+    """Run on no threads that another run has set up, and leave none behind.
+
+    HiGHS keeps a pool for each calling thread. Its size is fixed by the first run, which makes a
+    later `threads` option fail, and after a fork its workers are gone. A run makes it anew.
+    """
+    highspy.Highs.resetGlobalScheduler(False)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(False)
+
+
+def run(highs: Any) -> bool:
+    """False if the run ended in an error."""
+    with own_scheduler():
+        return bool(highs.run() != _ERROR)
 
 
 def load(program: Program) -> Any:
-    """A silent HiGHS that holds the program's linear part."""
+    """A silent HiGHS that holds the program's linear part, with every finite number as given."""
     highs: Any = highspy.Highs()  # its type stubs lag behind it
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    configure(highs, output_flag=False, threads=1, small_matrix_value=1e-12)
+    configure(highs, large_matrix_value=np.inf, infinite_bound=np.inf, infinite_cost=np.inf)
     columns = len(program.cost)
-    highs.addVars(columns, program.lower, program.upper)
-    highs.changeColsCost(columns, np.arange(columns), program.cost)
+    checked(highs.addVars(columns, program.lower, program.upper))
+    checked(highs.changeColsCost(columns, np.arange(columns), program.cost))
     if columns == 0:
-        highs.addVar(0.0, 0.0)  # HiGHS does not judge the rows of a model with no column
-    _add_rows(highs, program.A, program.row_lower, program.row_upper)
+        checked(highs.addVar(0.0, 0.0))  # HiGHS does not judge the rows of a model with no column
+    _add_rows(highs, sparse(program.A), program.row_lower, program.row_upper)
     return highs
 
 
 def _add_rows(highs: Any, A: Sparse, lower: Vector, upper: Vector) -> None:
-    A = sparse(A)
-    highs.addRows(len(lower), lower, upper, A.nnz, A.indptr[:-1], A.indices, A.data)
+    checked(highs.addRows(len(lower), lower, upper, A.nnz, A.indptr[:-1], A.indices, A.data))
+
+
+def _within(tolerance: float) -> dict[str, Any]:
+    return {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
 
 
 def _pass(_: Any) -> None:

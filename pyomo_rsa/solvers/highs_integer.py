@@ -1,20 +1,51 @@
 """HiGHS on a program with some whole-number variables."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Indices, Vector
+from pyomo_rsa.problem.arrays import Indices, Vector, diagonal, sparse, stack
 from pyomo_rsa.problem.program import Program
-from pyomo_rsa.solvers.highs import load
+from pyomo_rsa.solvers.convex import growing
+from pyomo_rsa.solvers.highs import checked, configure, load, run
 from pyomo_rsa.solvers.interrupts import noting_interrupts
+from pyomo_rsa.solvers.verified import Verified
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit, _Status.kInterrupt)
 _TOLERANCE = 1e-8
+
+
+def priced(program: Program, cutoff: float, clock: Clock) -> tuple[Program, float]:
+    """A relaxation with the same minimum, and what the solver's tolerances could be worth on it.
+
+    A multiplier that is wrong by the tolerance is worth that times its constraint's slack, so one
+    LP limits the total slack of all points below the cutoff. A constraint that could grow slack
+    for nothing never matters, and is dropped. The worth is infinite if that LP proves nothing.
+    """
+    size, cost = len(program.cost), sparse(program.cost[None, :])
+    rows = stack(diagonal(np.ones(size)), program.A)
+    ends = np.c_[[program.lower, program.upper], [program.row_lower, program.row_upper]]
+    below, above = np.isfinite(ends)
+    free = growing(stack(rows[below], -rows[above], -cost), clock)[:-1]
+    ends[0, np.flatnonzero(below)[free[: below.sum()]]] = -np.inf
+    ends[1, np.flatnonzero(above)[free[below.sum() :]]] = np.inf
+    (lower, row_lower), (upper, row_upper) = (np.split(side, [size]) for side in ends)
+    program = replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+    signs = np.isfinite(ends[0]) * 1.0 - np.isfinite(ends[1])
+    solver = Verified(program, clock)
+    solver.add_rows(cost, np.array([-np.inf]), np.array([cutoff]))
+    solver.set_cost(-(rows.T @ signs), abs(rows).T @ np.abs(signs))
+    status = solver.solve()
+    if status != "optimal":
+        return program, 0.0 if status == "infeasible" else np.inf
+    low, high = np.where(np.isfinite(ends), ends, 0.0)
+    return program, _TOLERANCE / 10 * float((high - low).sum() - solver.bound)
 
 
 def minimise_whole(
@@ -25,13 +56,14 @@ def minimise_whole(
     Nothing above `cutoff` is looked for, and the search ends within `precision` of a solution.
     """
     highs = load(program)
-    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    checked(highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8)))
     options = {
         "objective_bound": cutoff,
         "mip_abs_gap": precision,
         "mip_rel_gap": 0.0,
         "mip_max_nodes": nodes,
         "mip_feasibility_tolerance": _TOLERANCE,
+        "dual_feasibility_tolerance": _TOLERANCE / 10,
         "time_limit": clock.remaining,
         # Local search has a good scenario already, so the time goes into the bound.
         "mip_heuristic_effort": 0.0,
@@ -40,8 +72,7 @@ def minimise_whole(
         "mip_heuristic_run_rens": False,
         "mip_heuristic_run_root_reduced_cost": False,
     }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
+    configure(highs, **options)
 
     def poll(event: Any) -> None:
         if marks or clock.expired:
@@ -49,10 +80,10 @@ def minimise_whole(
 
     highs.cbMipInterrupt.subscribe(poll)
     with noting_interrupts() as marks:
-        highs.run()
+        ran = run(highs)
     if marks:
         raise KeyboardInterrupt
-    status, info = highs.getModelStatus(), highs.getInfo()
+    status, info = highs.getModelStatus() if ran else _Status.kSolveError, highs.getInfo()
     if status == _Status.kInfeasible:
         return cutoff, None
     if status not in _STOPPED or (info.mip_node_count < 1 and status != _Status.kOptimal):

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 
-FEASIBILITY = 1e-7
+FEASIBILITY = 1e-8
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ _SETTINGS: dict[str, Any] = {
     "lp/threads": 1,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "numerics/feastol": FEASIBILITY,
+    "numerics/dualfeastol": FEASIBILITY,
     # These would ask SoPlex for tolerances that it refuses, aloud.
     "constraints/nonlinear/tightenlpfeastol": False,
     "propagating/obbt/dualfeastol": FEASIBILITY,

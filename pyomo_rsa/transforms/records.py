@@ -14,7 +14,8 @@ from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lift import Lift
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.reduction import Reduction
-from pyomo_rsa.problem.scaling import Scaling, equilibrate
+from pyomo_rsa.problem.scaling import Scaling
+from pyomo_rsa.search.units import solve_in_good_units
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class End:
 
     @cached_property
     def scaling(self) -> Scaling:
-        return equilibrate(self.lp)
+        return solve_in_good_units(self.lp)[0]
 
     @cached_property
     def scaled_lp(self) -> ParametricLP:
@@ -91,7 +92,6 @@ class SDPRecord:
     end: End
     reduction: Reduction
     lift: Lift
-    points: Vector
     rows: list[Any]
     doubt: str | None
 

@@ -15,16 +15,21 @@ from pyomo_rsa.analysis.analyze import analyze_problem
 from pyomo_rsa.analysis.certify import certified_case
 from pyomo_rsa.analysis.result import Case
 from pyomo_rsa.bounds.allowance import conic_bound, extent
+from pyomo_rsa.bounds.sizes import Sizes
+from pyomo_rsa.bounds.tolerances import allowance, pair_ranges
 from pyomo_rsa.errors import RSAError, RSAWarning
 from pyomo_rsa.modeling.structure import check_model
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import symmetric
 from pyomo_rsa.problem.lift import conic_form
+from pyomo_rsa.search.explore import start
+from pyomo_rsa.search.work import Work
 from pyomo_rsa.transforms.changes import additions, narrowed
 from pyomo_rsa.transforms.records import BQPRecord, End, SDPRecord, find_block
 from pyomo_rsa.transforms.sdp_block import triangle_weights
 
-_ALLOWANCE = 5e-6  # five times the tolerance that Gurobi and SCIP work to by default
+_TOLERANCE = 1e-6  # that Gurobi and SCIP work to by default
 _SOUND = ("convergenceCriteriaSatisfied", "maxTimeLimit", "iterationLimit", "objectiveLimit")
 
 
@@ -33,9 +38,9 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
 
     The value comes from solving the LP at the solution's scenario, after local improvement. A
     relaxation's bound is computed from the multipliers that the solver loaded. A BQP's is the
-    solver's proven bound, if you pass the `results` that `solve` returned. Where neither is to be
-    had, up to `time_limit` seconds go into proving one as `analyze` does; with 0 it is infinite.
-    The objective's value is never taken for a bound.
+    solver's dual bound plus the worth of its tolerances, if you pass the `results` that `solve`
+    returned. Where neither can be proven, up to `time_limit` seconds go into proving one as
+    `analyze` does; with 0 it is infinite, and the solver's figure is only the `estimate`.
     """
     started = time.time()
     check_model(model)
@@ -51,18 +56,25 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
     if isinstance(record, SDPRecord):
         method, end, doubt = "rsa.sdp", record.end, record.doubt
         W = _matrix(model, block, record)
-        points, bound = _scenarios(record, W), _certificate(model, block, record, W)
+        points, duals = _scenarios(record, W), _multipliers(model, block, record)
+        claim = math.inf if duals is None else -duals[0] * end.scaling.objective
     else:
         method, points = "rsa.bqp", [_scenario(model, block, record)]
         end, doubt = _as_edited(model, record)
-        bound = _proven_bound(results, end)
+        claim, duals = _dual_bound(results, end), None
     if doubt:
         _warn(f"The solver's bound is not one on the {end.case} case. {doubt}")
-        bound = math.inf
+        claim = math.inf
+    bound = math.inf
+    if claim < math.inf:
+        work = Work(end.scaled_lp, end.problem.region)
+        start(work, tuple(points))
+        bound = _priced(work, end, claim) if duals is None else _certificate(work, record, duals)
     if bound == math.inf and time_limit != 0:
         return _proven_here(end, points, time_limit)
     seconds = time.time() - started
-    return certified_case(end.problem, end.case, points, end.sign * bound, method, seconds)
+    claims = end.sign * bound, end.sign * claim
+    return certified_case(end.problem, end.case, points, *claims, method, seconds)
 
 
 def _scenario(model: Any, block: Any, record: BQPRecord) -> Vector:
@@ -87,8 +99,8 @@ def _proven_here(end: End, points: list[Vector], time_limit: float | None) -> Ca
     return found.cases[end.case]
 
 
-def _proven_bound(results: Any, end: End) -> float:
-    """The solver's dual bound on the high end, with an allowance for its tolerances."""
+def _dual_bound(results: Any, end: End) -> float:
+    """The solver's dual bound on the high end, which holds only to its tolerances."""
     if results is None:
         return math.inf
     if isinstance(results, Results):
@@ -106,7 +118,15 @@ def _proven_bound(results: Any, end: End) -> float:
         bound = results.problem.upper_bound if end.sign > 0 else results.problem.lower_bound
     if ending not in _SOUND or not isinstance(bound, Real) or not abs(float(bound)) < 1e19:
         return math.inf
-    return end.sign * float(bound) + _ALLOWANCE * max(abs(float(bound)), 1.0)
+    return end.sign * float(bound)
+
+
+def _priced(work: Work, end: End, claim: float) -> float:
+    """The solver worked in the user's units, and rescaled them. The numbers must suit both."""
+    ends = pair_ranges(work)
+    if allowance(claim / end.scaling.objective, ends, _TOLERANCE) == math.inf:
+        return math.inf
+    return claim + allowance(claim, ends * end.units(1 + ends.shape[1])[1:], _TOLERANCE)
 
 
 def _matrix(model: Any, block: Any, record: SDPRecord) -> Vector:
@@ -125,8 +145,8 @@ def _scenarios(record: SDPRecord, W: Vector) -> list[Vector]:
     return [mean, *(mean + steps), *(mean - steps)]
 
 
-def _certificate(model: Any, block: Any, record: SDPRecord, W: Vector) -> float:
-    """A bound on the high end, which holds however poor the loaded multipliers are."""
+def _multipliers(model: Any, block: Any, record: SDPRecord) -> Vector | None:
+    """The loaded duals, as those of `conic_form(record.lift)`."""
     suffixes = [getattr(owner, "dual", None) for owner in (block, model.model(), model)]
     loaded = next((s for s in suffixes if isinstance(s, Suffix) and block.one in s), None)
     if loaded is None:
@@ -134,13 +154,17 @@ def _certificate(model: Any, block: Any, record: SDPRecord, W: Vector) -> float:
             "The solver loaded no multipliers, so its bound is lost. Keep the model's Suffix "
             "'dual' as rsa.sdp left it, and give that name to nothing else."
         )
-        return math.inf
-    unit = record.end.scaling.objective
+        return None
     duals = np.array([0.0 if row is None else loaded.get(row, 0.0) for row in record.rows])
-    duals *= -record.end.sign / unit
+    duals *= -record.end.sign / record.end.scaling.objective
     duals[0] -= record.lift.objective[0, 0]  # which the model holds as a constant
-    box = extent(record.reduction, record.points)
-    return unit * conic_bound(conic_form(record.lift), duals, box, W)
+    return duals
+
+
+def _certificate(work: Work, record: Any, duals: Vector) -> float:
+    """A bound on the high end, which holds however poor the multipliers are."""
+    box = extent(build_bqp(work.lp, work.region), record.reduction, Sizes(work))
+    return record.end.scaling.objective * conic_bound(conic_form(record.lift), duals, box)
 
 
 def _unsolved(model: Any) -> RSAError:

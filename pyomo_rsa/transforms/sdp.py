@@ -81,8 +81,7 @@ class SDPTransformation(Rewrite):
         _check_size(lift)
         block, rows = write_lift(end, lift, reduction.basis[bqp.u])
         end, doubt = narrowed(end, added)
-        points = np.pad(seen.points, ((0, 0), (0, extra)))
-        block._rsa_record = SDPRecord(end, reduction, lift, points, rows, doubt)
+        block._rsa_record = SDPRecord(end, reduction, lift, rows, doubt)
 
         for variable in model.component_data_objects(Var):
             if not variable.is_continuous():  # MOSEK is handed unused variables too

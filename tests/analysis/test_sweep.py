@@ -87,11 +87,12 @@ def test_nested_sets_share_bounds_scenarios_and_verdicts():
     assert shared[2].best.bound == large.best.bound
 
 
-def test_a_bound_that_a_smaller_scale_refutes_is_dropped():
+def test_a_bound_that_a_smaller_scale_refutes_is_dropped(caplog):
     small, large = rsa.sweep(joint(), [1, 2])
     wrong = replace(large, worst=replace(large.worst, value=20.0, bound=20.0))
     worst = share_findings({1: small, 2: wrong}, 1e-4)[2].worst
     assert (worst.value, worst.bound, worst.status) == (small.worst.value, math.inf, "gap")
+    assert "Dropping the bound" in caplog.text
 
 
 class Broken(Executor):
@@ -99,13 +100,14 @@ class Broken(Executor):
         raise BrokenExecutor
 
 
-def test_executors_give_the_same_answers():
+def test_executors_give_the_same_answers(caplog):
     def answers(executor):
         sweep = rsa.sweep(joint(), [0.5, 1, 2], executor=executor)
         return [(c.value, c.bound, c.scenario) for r in sweep for c in r.cases.values()]
 
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert answers(pool) == answers(None) == answers(Broken())
+    assert "lost its workers" in caplog.text
 
 
 def test_an_interrupt_keeps_the_finished_scales():
@@ -118,7 +120,7 @@ def test_an_interrupt_keeps_the_finished_scales():
     assert all(r.worst.status == "interrupted" for scale, r in sweep.items() if scale == 1)
 
 
-@pytest.mark.parametrize("scales", [[], [-1], [math.nan], [math.inf], 2, "12"])
+@pytest.mark.parametrize("scales", [[], [-1], [math.nan], [math.inf], 2, "12", range(10**10)])
 def test_bad_scales(scales):
     with pytest.raises(rsa.RSAError, match="'scales'"):
         rsa.sweep(joint(), scales)

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from pyomo_rsa.bounds.allowance import Extent, box_maximum, conic_bound, extent, safe_bound
+from pyomo_rsa.bounds.sizes import Sizes
 from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import symmetric
 from pyomo_rsa.problem.lift import build_lift, conic_form
 from pyomo_rsa.problem.reduction import dual_half, reduce_bqp
+from pyomo_rsa.search.work import Work
 from pyomo_rsa.solvers.conic import solve_conic
 from tests.relaxations import temporal
 
@@ -27,23 +29,23 @@ def test_a_concave_quadratic_needs_no_allowance():
     assert box_maximum(peak_of_two, np.array([-1e3]), np.array([1e3])) == pytest.approx(2)
 
 
-def test_a_large_allowance_needs_a_proven_box():
+def test_no_bound_without_a_proven_box():
     slope, one = np.array([[1, 0.5], [0.5, 0]]), np.ones(1)
-    assert safe_bound(slope, 1, Extent(-one, one, one, 1)) == pytest.approx(2, rel=1e-6)
-    assert safe_bound(slope, 1, Extent(-one, np.inf * one, one, 1)) == np.inf
-    assert safe_bound(np.nan * slope, 1, Extent(-one, one, one, 1)) == np.inf
+    assert safe_bound(slope, slope, Extent(-one, one)) == pytest.approx(2, rel=1e-6)
+    assert safe_bound(slope, slope, Extent(-one, one, floor=5.0)) == 5
+    assert safe_bound(1e-30 * slope, slope, Extent(-one, np.inf * one)) == np.inf
+    assert safe_bound(np.nan * slope, slope, Extent(-one, one)) == np.inf
 
 
 def test_spoiled_multipliers_loosen_the_bound_and_never_break_it():
     lp, region, high = temporal(3, 2)
     bqp = build_bqp(lp, region)
     half, rng = dual_half(reduce_bqp(bqp)), np.random.default_rng(0)
-    box = extent(half, np.zeros((0, bqp.size)))
+    box = extent(bqp, half, Sizes(Work(lp, region)), whole=False)
     assert box.proven
     program = conic_form(build_lift(half.bqp))
     found = solve_conic(program, "clarabel")
-    W = symmetric(found.x, half.bqp.size)
-    assert conic_bound(program, found.duals, box, W) == pytest.approx(high)
+    assert conic_bound(program, found.duals, box) == pytest.approx(high)
     for noise in np.repeat([1e-6, 1e-3, 1.0], 5):
         duals = (1 - noise) * found.duals + noise * rng.normal(size=len(found.duals))
-        assert high <= conic_bound(program, duals, box, W) <= high + 1e3 * noise
+        assert high <= conic_bound(program, duals, box) <= high + 1e3 * noise

@@ -82,8 +82,8 @@ def test_bounds_hold_when_the_search_finds_nothing(seed, gamma, claims, monkeypa
     monkeypatch.setattr(Work, "offer", lambda work, u: None)
     model, worst = case(seed, gamma)
     work, factor = begin(model)
-    tighten(work, rounds=3)
     bound_by_rule(work, work.forms.get(), radius=4)
+    tighten(work, rounds=3)
     stretch(work, work.forms.get())
     assert factor * work.bracket.value < worst
     assert {"affine rule", "stretching"} < {method for _, method in work.bracket.bounds}

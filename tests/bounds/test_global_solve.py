@@ -80,7 +80,7 @@ def test_a_job_with_no_scenario_yet(solver):
 
 
 @pytest.mark.parametrize("outcome", [Outcome("failed"), Outcome("finished", -1e3)])
-def test_scip_stands_in_for_a_failed_or_wrong_gurobi(monkeypatch, outcome):
+def test_scip_stands_in_for_a_failed_or_wrong_gurobi(monkeypatch, outcome, caplog):
     monkeypatch.setattr(gurobi, "solve", lambda *_: outcome)
     work, _ = job(two_variables.build())
     bound_globally(work, "gurobi")

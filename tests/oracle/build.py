@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 import pyomo_rsa as rsa
 from tests.oracle.spec import KEYWORDS
 
+LOOSE_LIMIT, PENALTY = 1e10, 1e9
+
 
 def build(spec):
     rng = np.random.default_rng(spec.order)
@@ -49,11 +51,21 @@ def build(spec):
             else:
                 setter(bound)
 
+    noise, signs = _round_off(spec, rng), (1, -1) if "penalties" in spec.disguise else ()
+    m.slack = pyo.Var(range(len(spec.rows)), signs, domain=pyo.NonNegativeReals)
+    m.loose = pyo.ConstraintList()
+    for _ in range(len(spec.rows) + 1 if "loose rows" in spec.disguise else 0):
+        weights = rng.choice([-1.0, 1.0, 2.0], len(spec.columns)) / units.columns
+        m.loose.add(sum(float(weights[j]) * x for j, x in m.x.items()) <= LOOSE_LIMIT)
+
     def row_rule(m, i):
         row = spec.rows[i]
         weights = units.rows[i] * row.coefficients / units.columns
+        # It is round-off only if it is that small both as written and in the row's own units.
+        weights = weights + noise[i] * np.minimum(units.rows[i] / units.columns, 1.0)
         terms = [j for j in m.x if weights[j]] or [0]
         body = sum(float(weights[j]) * m.x[j] for j in terms)
+        body += sum(float(units.rows[i]) * sign * m.slack[i, sign] for sign in signs)
         lower, upper = (write(form, units.rows[i]) for form in (row.lower, row.upper))
         if row.equal:
             return body == lower
@@ -67,6 +79,7 @@ def build(spec):
             write(spec.columns[j].cost, units.objective / units.columns[j]) * x
             for j, x in m.x.items()
         )
+        + PENALTY * units.objective * sum(m.slack.values())
     )
     m.total = pyo.Objective(
         expr=m.spend + write(spec.constant, units.objective),
@@ -75,6 +88,17 @@ def build(spec):
     for b in rng.permutation(len(spec.blocks)):
         _annotate(m, f"range{b}", spec, spec.blocks[b])
     return m
+
+
+def _round_off(spec, rng):
+    """About 1e-17 in place of half the zeros, as a matrix inverse leaves it."""
+    matrix = np.array([row.coefficients for row in spec.rows], dtype=float)
+    if "round-off" not in spec.disguise:
+        return 0 * matrix
+    # A variable or a row that had nothing else would be free to live in units of 1e17.
+    live = matrix * [not column.fixed for column in spec.columns] != 0
+    chosen = (matrix == 0) & np.outer(live.any(axis=1), live.any(axis=0))
+    return rng.normal(0, 2e-17, matrix.shape) * chosen * (rng.random(matrix.shape) < 0.5)
 
 
 def _annotate(m, name, spec, block):

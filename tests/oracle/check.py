@@ -5,6 +5,7 @@ import math
 import time
 import traceback
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,11 +14,14 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 import pyomo_rsa as rsa
+from pyomo_rsa.bounds.arguments import ARGUMENTS
+from tests.oracle.alone import alone, search_off
 from tests.oracle.bases import LOOSE
 from tests.oracle.build import build
 from tests.oracle.truth import Truth
 
-METHODS = ("auto", "sdp", "global", "sample")
+# "blind" is "auto" with the search off, and "alone" is each argument by itself with it off.
+METHODS = ("auto", "blind", "alone", "sdp", "global", "sample")
 RELATIVE = 1e-6
 GAP = 1e-4
 FAULTS = {
@@ -26,7 +30,8 @@ FAULTS = {
     "missed": "failing scenario missed",
     "verdict": "other wrong statement",
     "refusal": "wrong refusal",
-    "crash": "crash",
+    "dropped": "bound dropped as contradicted",
+    "crash": "crash or skipped step",
 }
 
 
@@ -39,22 +44,24 @@ class Verdict:
     undecided: bool = False  # whether every scenario is feasible, or bounded
     seconds: float = 0.0
     result: object = None
+    bounded: list[str] = field(default_factory=list)  # the arguments that gave a bound alone
 
 
 class Swallowed(logging.Handler):
-    """An exception that the package logs and works around still counts as a crash."""
+    """What the package logs and works around still counts as a fault."""
 
     def __init__(self, verdict):
         super().__init__(logging.WARNING)
         self.verdict = verdict
 
     def emit(self, record):
-        self.verdict.faults.append(("crash", self.format(record)))
+        story = self.format(record)
+        self.verdict.faults.append(("dropped" if story.startswith("Dropp") else "crash", story))
 
 
 class Judge:
-    def __init__(self, spec):
-        self.spec, self.truth, self.model = spec, Truth(spec), build(spec)
+    def __init__(self, spec, truth=None):
+        self.spec, self.truth, self.model = spec, truth or Truth(spec), build(spec)
         self._unit = spec.units.objective
         self._stock = {}
 
@@ -63,15 +70,10 @@ class Judge:
         logger, swallowed = logging.getLogger("pyomo_rsa"), Swallowed(verdict)
         logger.addHandler(swallowed)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", rsa.RSAWarning)
-                result = rsa.analyze(self.model, method=method, progress=False, **options)
-                verdict.seconds = time.perf_counter() - start
-                verdict.result = result
-                verdict.faults.extend(self.faults(result))
-            verdict.ends = 2
-            verdict.undecided = None in (result.always_feasible, result.always_bounded)
-            verdict.closed = sum(case.gap <= GAP for case in (result.best, result.worst))
+            if method == "alone":
+                self._run_alone(verdict, options.get("arguments", ARGUMENTS), options["time_limit"])
+            else:
+                self._analyze(verdict, method, options)
         except rsa.RSAError as error:
             verdict.refused = True
             if self.truth.best is not None:
@@ -84,13 +86,47 @@ class Judge:
         verdict.seconds = verdict.seconds or time.perf_counter() - start
         return verdict
 
-    def faults(self, result):
+    def _analyze(self, verdict, method, options):
+        start, blind = time.perf_counter(), method == "blind"
+        with warnings.catch_warnings(), search_off() if blind else nullcontext():
+            warnings.simplefilter("ignore", rsa.RSAWarning)
+            method = "auto" if blind else method
+            verdict.result = result = rsa.analyze(
+                self.model, method=method, progress=False, **options
+            )
+            verdict.seconds = time.perf_counter() - start
+            # With no search or no time, a failing scenario may stay unfound, but never be denied.
+            hurried = blind or verdict.seconds > 0.8 * options.get("time_limit", math.inf)
+            verdict.faults.extend(self.faults(result, undecided_is_missed=not hurried))
+        verdict.ends = 2
+        verdict.undecided = None in (result.always_feasible, result.always_bounded)
+        verdict.closed = sum(case.gap <= GAP for case in (result.best, result.worst))
+
+    def _run_alone(self, verdict, names, seconds):
+        for name, outward in (("best", -1), ("worst", 1)) if self.truth.best else ():
+            end, outward = getattr(self.truth, name), outward * np.sign(self._unit)
+            value, scenario = end.value * self._unit, self.spec.scenario(end.change)
+            noise = self._tolerance(0.0, end.noise)
+            bounds = alone(self.model, name, scenario, names, noise, seconds)
+            for argument, bound in bounds.items():
+                if isinstance(bound, Exception):
+                    verdict.faults.append(("cut", f"{name}, {argument}: {bound}"))
+                elif outward * (value - bound) > self._tolerance(value, end.noise):
+                    verdict.faults.append(("cut", f"{name}, {argument}: {bound} cuts off {value}"))
+                elif math.isfinite(bound):
+                    verdict.bounded.append(argument)
+
+    def faults(self, result, undecided_is_missed=True):
         for name, outward in (("best", -1), ("worst", 1)):
             case = getattr(result, name)
             for kind, story in (*self._bound(case, name, outward), *self._scenario(case)):
                 yield kind, f"{name}: {story}"
-        yield from self._failure("infeasible", result.always_feasible, result.infeasible_scenario)
-        yield from self._failure("unbounded", result.always_bounded, result.unbounded_scenario)
+        for status, never, witness in (
+            ("infeasible", result.always_feasible, result.infeasible_scenario),
+            ("unbounded", result.always_bounded, result.unbounded_scenario),
+        ):
+            if never is not None or undecided_is_missed:
+                yield from self._failure(status, never, witness)
         today = np.zeros(len(self.spec.entries))
         if result.nominal is None:
             if self.truth.bases.status(today) == "optimal":
@@ -120,7 +156,9 @@ class Judge:
             return
         key = tuple(case.scenario.values())
         if key not in self._stock:
-            self._stock[key] = stock_value(case.realize(self.model))
+            # A stock solver is no judge of a model in disguise.
+            plain = not self.spec.disguise
+            self._stock[key] = stock_value(case.realize(self.model)) if plain else case.value
         if not abs(self._stock[key] - case.value) <= self._tolerance(case.value, 0.0):
             story = f"HiGHS finds {self._stock[key]} at {case.scenario}, not {case.value}"
             yield "scenario", story
@@ -163,7 +201,7 @@ class Judge:
         return (np.abs(values * self._unit - value) <= self._tolerance(value, noise)).any()
 
     def _tolerance(self, value, noise):
-        return RELATIVE * max(abs(value), 1.0) + noise * abs(self._unit)
+        return RELATIVE * max(abs(value), min(abs(self._unit), 1.0)) + noise * abs(self._unit)
 
 
 def stock_value(model):

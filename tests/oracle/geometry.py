@@ -13,6 +13,18 @@ ROUNDING = 1e-13
 class Geometry:
     """The changes `lift @ [1, w]` with `walls @ [1, w] >= 0` and `|w[ball]| <= radius`."""
 
+    error = 0.0  # by which a candidate may lie outside
+
+    @staticmethod
+    def takes(spec):
+        """Whether the set is small, and no block intersects shapes that lack common axes."""
+
+        def simple(block):
+            kinds = {shape.kind for shape in block.shapes}
+            return len(block.shapes) == 1 or not kinds & {"hull", "ellipsoid", "factors"}
+
+        return "wide" not in spec.traits and all(map(simple, spec.blocks))
+
     def __init__(self, spec):
         pieces = [_piece(block) for block in spec.blocks]
         order = np.argsort([k for block in spec.blocks for k in block.entries])
@@ -28,6 +40,11 @@ class Geometry:
         self.corners = self._stationary(None, self.walls[:0])
         self._touching = np.abs(self.walls @ self.corners.T) < 1e-9
         self._samples = self._sample()
+        self.exact = not self.balls
+
+    def most(self, forms):
+        """No less than the maximum of each `form @ [1, z]`."""
+        return (forms @ (self.lift @ self.corners.T)).max(axis=-1)
 
     def change(self, point):
         return (self.lift @ point)[1:]

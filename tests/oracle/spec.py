@@ -85,6 +85,9 @@ class Spec:
     blocks: list[Block]
     units: Units
     order: int = 0  # seeds the order of declaration
+    disguise: tuple[
+        str, ...
+    ] = ()  # "loose rows", "penalties", "round-off": none changes the answer
     traits: list[str] = field(default_factory=list)
 
     @property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.oracle.bases import TIGHT, Bases
+from tests.oracle.conic_geometry import ConicGeometry
 from tests.oracle.geometry import Geometry
 
 CLEARLY = 1e-6  # a failure by less than this is within any solver's tolerance
@@ -24,8 +25,9 @@ class Truth:
     """
 
     def __init__(self, spec):
-        self.bases, self.geometry = bases, geometry = Bases(spec), Geometry(spec)
-        self.exact = not geometry.balls
+        geometry = Geometry(spec) if Geometry.takes(spec) else ConicGeometry(spec)
+        self.bases, self.geometry = bases, _ = Bases(spec), geometry
+        self.exact = geometry.exact
         found = list(self._extremes())
         self.best = min(found, key=lambda a: a.value + a.noise, default=None)
         self.worst = max(found, key=lambda a: a.value - a.noise, default=None)
@@ -34,21 +36,22 @@ class Truth:
 
     def _extremes(self):
         conditions, geometry = self.bases.conditions, self.geometry
-        at_corners = conditions.slopes @ (geometry.lift @ geometry.corners.T)
-        possible = (at_corners.max(axis=2) >= -conditions.allowance(TIGHT)).all(axis=1)
+        possible = (geometry.most(conditions.slopes) >= -conditions.allowance(TIGHT)).all(axis=1)
         for b in np.flatnonzero(possible):
             value, forms = self.bases.value[b], conditions[b]
             points = geometry.candidates(value, forms.slopes) @ geometry.lift.T
             points = points[(points @ forms.slopes.T >= -forms.allowance(TIGHT)).all(axis=1)]
             heights = np.einsum("pi,ij,pj->p", points, value, points)
             for p in (heights.argmin(), heights.argmax()) if len(points) else ():
-                yield Attained(float(heights[p]), float(self.bases.noise[b]), points[p, 1:])
+                slope = np.abs(((value + value.T) @ points[p])[1:]).sum()
+                noise = self.bases.noise[b] + geometry.error * slope
+                yield Attained(float(heights[p]), float(noise), points[p, 1:])
 
     def _failure(self, forms, conditions):
         """A change that meets the conditions and makes one of the forms clearly negative."""
         geometry = self.geometry
         for form, margin in zip(forms.slopes, forms.allowance(CLEARLY), strict=True):
-            if (geometry.corners @ geometry.lift.T @ form).min() >= -margin:
+            if geometry.most(-form) <= margin:
                 continue
             value = np.outer(np.eye(1, len(form)), form)
             points = geometry.candidates(value, conditions.slopes) @ geometry.lift.T

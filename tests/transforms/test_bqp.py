@@ -153,13 +153,14 @@ def test_recover_never_takes_the_objective_for_a_bound():
     assert proven.bound == pytest.approx(55, rel=1e-4) and proven.method != "rsa.bqp"
 
 
-def test_recover_drops_a_bound_that_a_value_contradicts():
+def test_recover_drops_a_bound_that_a_value_contradicts(caplog):
     model = bqp(purchase())
     results = SolverFactory(SCIP).solve(model)
     assert rsa.recover(model, results, time_limit=0).status == "optimal"
     results.objective_bound = 50
     case = rsa.recover(model, results, time_limit=0)
     assert (case.value, case.bound) == (pytest.approx(55), math.inf)
+    assert case.estimate is None and "Dropped the bound" in caplog.text
 
 
 def test_recover_needs_a_transformed_model():

@@ -1,0 +1,82 @@
+"""Clarabel, an interior-point method, on a `Program`."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.problem.arrays import Vector, diagonal, stack
+from pyomo_rsa.problem.program import Answer, Program, Status
+from pyomo_rsa.solvers.interrupts import run_clarabel
+
+_STATUS: dict[str, Status] = {
+    "Solved": "optimal",
+    "AlmostSolved": "optimal",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+}
+
+
+class Interior:
+    """It gives points, never bounds. The program's bounds may change in place between solves."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program, self.clock, size = program, clock, len(program.cost)
+        self._rows = stack(program.A, diagonal(np.ones(size)))
+        self._flat = sp.csc_matrix((size, size))
+        self._matrices: dict[bytes, Any] = {}  # by which limits are finite, and which coincide
+
+    def minimise(
+        self, cost: Vector, tolerances: tuple[float, ...] = (1e-10, 1e-8), fill: float = np.inf
+    ) -> Answer:
+        """It has "failed" if one factorisation is estimated at more work than `fill`."""
+        cost = cost / (np.abs(cost).max(initial=0.0) or 1.0)
+        for tolerance in tolerances:
+            if self.clock.expired:
+                break
+            solver, rows = self._prepared(self._flat, cost, tolerance)
+            factor = solver.get_info().linsolver.nnzL
+            if factor**2 / max(len(cost) + rows, 1) > fill * (1 + rows / 20_000):
+                break
+            solution = run_clarabel(solver, self.clock)
+            status = _STATUS.get(str(solution.status), "failed")
+            if status != "failed":
+                return Answer(status, np.array(solution.x) if status == "optimal" else None)
+        return Answer("failed")
+
+    def shortest(self) -> Vector | None:
+        """Nearly the feasible point of least length, or else the last try at it."""
+        size = len(self.program.cost)
+        solver, _ = self._prepared(sp.csc_matrix(sp.eye(size)), np.zeros(size), 1e-8, 30)
+        found = run_clarabel(solver, self.clock)
+        x, refuted = np.array(found.x), "Infeasible" in str(found.status)
+        return None if refuted or self.clock.expired or not np.isfinite(x).all() else x
+
+    def _prepared(
+        self, squares: Any, cost: Vector, tolerance: float, steps: int = 200
+    ) -> tuple[Any, int]:
+        program, rows = self.program, self._rows
+        lower = np.concatenate([program.row_lower, program.lower])
+        upper = np.concatenate([program.row_upper, program.upper])
+        equal = lower == upper
+        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        key = np.packbits([equal, below, above]).tobytes()
+        if key not in self._matrices:
+            curved = (-cone.matrix for cone in program.cones)
+            self._matrices[key] = sp.csc_matrix(
+                stack(rows[equal], -rows[below], rows[above], *curved)
+            )
+        constants = [cone.constant for cone in program.cones]
+        b = np.concatenate([upper[equal], -lower[below], upper[above], *constants])
+        cones = [clarabel.ZeroConeT(int(equal.sum()))]
+        cones += [clarabel.NonnegativeConeT(int(below.sum() + above.sum()))]
+        cones += [clarabel.SecondOrderConeT(len(constant)) for constant in constants]
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads, settings.time_limit = False, 1, self.clock.remaining
+        settings.max_iter = steps
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+        return clarabel.DefaultSolver(squares, cost, self._matrices[key], b, cones, settings), len(
+            b
+        )

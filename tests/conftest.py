@@ -1,0 +1,19 @@
+import logging
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_worked_around(request):
+    """The package logs a contradicted bound or a skipped step and goes on. Here either fails.
+
+    A test that expects one says so by taking `caplog`.
+    """
+    records, handler = [], logging.Handler(logging.WARNING)
+    handler.emit = records.append
+    logger = logging.getLogger("pyomo_rsa")
+    logger.addHandler(handler)
+    yield
+    logger.removeHandler(handler)
+    if "caplog" not in request.fixturenames:
+        assert [record.getMessage() for record in records] == []
