@@ -67,12 +67,12 @@ def step_inside(frame: Frame, case: str, bracket: Bracket, anchor: Vector, clock
         return
     # Where the solvable scenarios only touch the set, it is the set that gives way to rounding.
     around = box(point.u - 1e-9, point.u + 1e-9)
-    edge = polish(frame.lp, around, point, clock) if point.edge else point.u
+    edge = polish(frame.lp, around, point, clock) if residual > _RESIDUAL else point.u
     for share in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
         u = edge + share * (anchor - edge)
         stock = Evaluator(lp, clock, upright=True, rough=True)
         if stock.solve(u).solved and stock.simplex.solve_by_default() == "optimal":
-            inside = Evaluator(frame.lp, clock).solve(u) if share or point.edge else point
+            inside = Evaluator(frame.lp, clock).solve(u) if np.any(u != point.u) else point
             if inside.solved:
                 bracket.point = None
                 bracket.attain(frame.orient(case, inside))

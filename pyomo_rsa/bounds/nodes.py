@@ -96,17 +96,17 @@ class Workshop:
         """Raise if the known solution is in these nodes, and in none that are listed afterwards."""
         wire, v = self.work.tripwire, self.known
 
-        def held() -> bool:
+        def held(nearly: bool) -> bool:
             assert wire and v is not None
             return any(
                 node.bound >= wire.value
-                and wire.lies_in(self.form, v, node.z, node.g, self.on_ladder)
+                and wire.lies_in(self.form, v, node.z, node.g, self.on_ladder, nearly)
                 for node in nodes
             )
 
-        before = wire and v is not None and wire.value > self.work.bracket.floor and held()
+        before = wire and v is not None and wire.value > self.work.bracket.floor and held(False)
         yield
-        if before and not held():
+        if before and not held(True):
             raise CutOff(f"{step}: no node is left that holds the solution")
 
     def narrow(self, node: Node) -> bool:

@@ -81,7 +81,8 @@ class RuleProgram:
         gross = np.bincount(self.slack, everything, count) + abs(self.at_rest) @ np.abs(v)
         data = np.bincount(self.slack, np.abs(self.constant), count) + np.abs(self.floors)
         short += PAD * (gross + data)
-        holds = np.all((short <= CANCELLED * np.minimum(gross + data, 100 * (1 + data)))[:-1])
+        room = 30 * PAD * (1 + np.minimum(gross + data, 1e3 * (1 + data)))
+        holds = np.all((short <= np.minimum(CANCELLED * (gross + data), room))[:-1])
         return float(short[-1]) if holds else np.inf
 
     def _owners(self, group: Indices) -> Indices:

@@ -91,13 +91,16 @@ class Tripwire:
         parts = np.zeros(len(form.inner.cost) - len(form.inner_at) - len(self.point.y))
         return np.r_[self.point.u[form.inner_at], parts, self.point.y]
 
-    def lies_in(self, form: DualForm, v: Vector, z: Vector, g: Vector, free: Mask) -> bool:
+    def lies_in(
+        self, form: DualForm, v: Vector, z: Vector, g: Vector, free: Mask, nearly: bool
+    ) -> bool:
         """Whether the intervals hold v with the known scenario, or one as good for it.
 
         Only the `free` coordinates may differ, since only a ladder breaks ties.
         """
         known, marginals = self.point.u[form.outer_at], form.marginals(v)
-        if not (_within(marginals, g).all() and (_within(known, z) | free).all()):
+        slack = _SLACK if nearly else 1e-13
+        if not (_within(marginals, g, slack).all() and (_within(known, z, slack) | free).all()):
             return False
         best = known.copy()
         for piece in split(form.outer):
@@ -111,6 +114,6 @@ class Tripwire:
         return (best - known) @ marginals >= -1e-9 * np.abs(marginals).sum()
 
 
-def _within(values: Vector, ends: Vector) -> Mask:
-    room = _SLACK * (1 + np.abs(values))
+def _within(values: Vector, ends: Vector, slack: float = _SLACK) -> Mask:
+    room = slack * (1 + np.abs(values))
     return (values >= ends[0] - room) & (values <= ends[1] + room)
