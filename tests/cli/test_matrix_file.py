@@ -27,7 +27,7 @@ def optimum(path, **options):
     "name, save",
     [
         ("plan.mps", str.encode),
-        ("PLAN.MPS.GZ", lambda text: gzip.compress(text.encode())),
+        ("PLAN.MPS.GZ", lambda text: gzip.compress(text.encode(), mtime=0)),
         ("plan", str.encode),
         ("plan.mps", lambda text: text.replace("\n", "\r\n").encode("utf-8-sig")),
         ("plan.mps", lambda text: text.encode("utf-16")),
@@ -128,8 +128,8 @@ def test_a_misspelt_column_in_bounds_gets_a_warning(write, plan_text):
     "content, message",
     [
         (b" " * 5001, "larger than the limit"),
-        (gzip.compress(b" " * 5001), "unpacks to more than"),
-        (gzip.compress(b"NAME" * 99)[:-9], "damaged gzip"),
+        (gzip.compress(b" " * 5001, mtime=0), "unpacks to more than"),
+        (gzip.compress(b"NAME" * 99, mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04", "zip archive"),
         (bytes(range(256)), "not a text file"),
         (b"Dear reader,", "not a model"),
