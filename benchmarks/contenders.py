@@ -16,8 +16,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_rsa as rsa
 from benchmarks.workloads import ENDS, Instance
-from pyomo_rsa.analysis.frame import Frame
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.scaling import equilibrate
 
 SOLVERS = {"gurobi": "gurobi_persistent", "scip": "scip_direct"}
@@ -74,13 +74,13 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
 def _plain_sampling(model: Any, seconds: float) -> Run:
     """Warm solves at random extreme points of the solvable scenarios, with no local search."""
     start, problem = time.perf_counter(), read(model)
-    frame = Frame(problem)
-    work, unit = frame.work("worst"), frame.scaling.objective
-    climber, size, values = work.climber, problem.region.size, []
+    scaled = ScaledProblem(problem)
+    sub, unit = scaled.subproblem("worst"), scaled.scaling.objective
+    search, size, values = sub.search, problem.region.size, []
     for _ in range(SAMPLES):
-        direction = work.rng.normal(size=size)
-        u = climber.support.argmax(direction)
-        if u is not None and (point := climber.attain(u, direction)):
+        direction = sub.rng.normal(size=size)
+        u = search.support.argmax(direction)
+        if u is not None and (point := search.attain(u, direction)):
             values.append(point.value * unit)
         if time.perf_counter() - start > seconds:
             break

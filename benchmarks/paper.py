@@ -22,15 +22,15 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from benchmarks.contenders import peak_megabytes  # noqa: E402
 from examples import inventory, network, product_mix  # noqa: E402
 from pyomo_rsa import RSAError, analyze  # noqa: E402
-from pyomo_rsa.analysis.frame import Frame  # noqa: E402
-from pyomo_rsa.bounds.sdp import bound_by_sdp  # noqa: E402
-from pyomo_rsa.bounds.survey import survey  # noqa: E402
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem  # noqa: E402
+from pyomo_rsa.bounds.sdp.relaxation import bound_by_sdp  # noqa: E402
+from pyomo_rsa.bounds.sdp.solution_sample import sample_solutions  # noqa: E402
 from pyomo_rsa.clock import Clock  # noqa: E402
-from pyomo_rsa.modeling.reader import read  # noqa: E402
+from pyomo_rsa.modeling.to_problem import read  # noqa: E402
 from pyomo_rsa.problem.bqp import build_bqp  # noqa: E402
 from pyomo_rsa.problem.lift import build_lift, conic_form  # noqa: E402
 from pyomo_rsa.problem.reduction import reduce_bqp  # noqa: E402
-from pyomo_rsa.solvers.conic import require_conic, solve_conic  # noqa: E402
+from pyomo_rsa.solvers.conic_choice import require_conic, solve_conic  # noqa: E402
 from tests.published import NETWORK  # noqa: E402
 
 ENDS = ("best", "worst")
@@ -85,16 +85,16 @@ def ours(key: Key, end: str) -> Timed:
 
 def peer(key: Key, end: str, limit: float) -> Timed:
     """SCS on the whole relaxation. It gets our reduction and scaling, and is not timed on them."""
-    frame = Frame(read(network.build(*key)))
-    work = frame.work(end)
-    found = survey(work.lp, work.region)
-    reduction = reduce_bqp(build_bqp(work.lp, work.region), found.centre, found.scale)
+    scaled = ScaledProblem(read(network.build(*key)))
+    sub = scaled.subproblem(end)
+    found = sample_solutions(sub.lp, sub.region)
+    reduction = reduce_bqp(build_bqp(sub.lp, sub.region), found.centre, found.scale)
     program = conic_form(build_lift(reduction.bqp))
     start = time.perf_counter()
     solution = solve_conic(program, "scs", Clock.after(limit), tolerance=1e-5)
     note = "" if solution.status == "optimal" else solution.status
     return Timed(
-        -solution.dual_objective * frame.factor(end), time.perf_counter() - start, note=note
+        -solution.dual_objective * scaled.factor(end), time.perf_counter() - start, note=note
     )
 
 
@@ -153,10 +153,10 @@ def network_table(keys: list[Key], limit: float | None) -> list[str]:
 
 def worst_bound(model: Any, complementarity: bool) -> float:
     """The relaxation's bound, also where `analyze` would solve a convex end directly."""
-    frame = Frame(read(model))
-    work = frame.work("worst")
-    bound_by_sdp(work, "admm", complementarity=complementarity)
-    return work.bracket.bound * frame.factor("worst")
+    scaled = ScaledProblem(read(model))
+    sub = scaled.subproblem("worst")
+    bound_by_sdp(sub, "admm", complementarity=complementarity)
+    return sub.bracket.bound * scaled.factor("worst")
 
 
 def complementarity_table(keys: list[Key]) -> None:

@@ -8,18 +8,19 @@ and `rsa.sdp` and the solvers `rsa.clarabel` and `rsa.scs`.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from pyomo_rsa import _registration
+from pyomo_rsa import _moved, _registration
+from pyomo_rsa._version import __version__ as __version__
 from pyomo_rsa.errors import RSAError, RSAWarning, SolverUnavailableError
 
 # Each name loads on first use, so that `--help` and other `pyomo` commands do not wait for SciPy.
 _MODULES = {
     "analysis.analyze": ("analyze",),
-    "analysis.crosscheck": ("Crosscheck", "crosscheck"),
+    "studies.crosscheck": ("Crosscheck", "crosscheck"),
     "analysis.result": ("Case", "Result"),
-    "analysis.sweep": ("Sweep", "sweep"),
-    "analysis.tolerance": ("Tolerance", "tolerance"),
-    "analysis.value_map": ("ValueMap", "value_map"),
-    "cli.models": ("read_model",),
+    "studies.sweep": ("Sweep", "sweep"),
+    "studies.tolerance": ("Tolerance", "tolerance"),
+    "studies.value_map": ("ValueMap", "value_map"),
+    "readers.models": ("read_model",),
     "modeling.sets": ("Ball", "Box", "Budget", "Ellipsoid", "Factors", "Hull", "Polyhedron"),
     "modeling.uncertain": ("Uncertain",),
     "transforms.recover": ("recover",),
@@ -27,14 +28,14 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from pyomo_rsa.analysis.analyze import analyze
-    from pyomo_rsa.analysis.crosscheck import Crosscheck, crosscheck
     from pyomo_rsa.analysis.result import Case, Result
-    from pyomo_rsa.analysis.sweep import Sweep, sweep
-    from pyomo_rsa.analysis.tolerance import Tolerance, tolerance
-    from pyomo_rsa.analysis.value_map import ValueMap, value_map
-    from pyomo_rsa.cli.models import read_model
     from pyomo_rsa.modeling.sets import Ball, Box, Budget, Ellipsoid, Factors, Hull, Polyhedron
     from pyomo_rsa.modeling.uncertain import Uncertain
+    from pyomo_rsa.readers.models import read_model
+    from pyomo_rsa.studies.crosscheck import Crosscheck, crosscheck
+    from pyomo_rsa.studies.sweep import Sweep, sweep
+    from pyomo_rsa.studies.tolerance import Tolerance, tolerance
+    from pyomo_rsa.studies.value_map import ValueMap, value_map
     from pyomo_rsa.transforms.recover import recover
 else:
 
@@ -49,7 +50,6 @@ else:
         return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
 
 
-__version__ = "0.1.0"
 __all__ = [
     "Ball",
     "Box",
@@ -77,4 +77,5 @@ __all__ = [
     "value_map",
 ]
 
+_moved.register()
 _registration.register()

@@ -2,6 +2,8 @@ import logging
 
 import pytest
 
+pytest_plugins = ["tests.command"]
+
 
 @pytest.fixture(autouse=True)
 def nothing_is_worked_around(request):

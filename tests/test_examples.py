@@ -19,7 +19,7 @@ from examples import (
     transformations,
     two_variables,
 )
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 from tests.modeling.support import farthest, pyomo_optimum
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_rsa.errors.RSAWarning")

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import pyomo_rsa as rsa
 from pyomo_rsa.analysis.doubts import missed_row
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 
 
 def mill(unit=1.0):

@@ -1,1 +1,1 @@
-"""The calls that users make, and their results."""
+"""`analyze`, and what it needs to turn two brackets into a `Result`."""

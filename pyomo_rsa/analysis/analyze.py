@@ -13,15 +13,15 @@ import numpy as np
 
 from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
 from pyomo_rsa.analysis.doubts import doubts
-from pyomo_rsa.analysis.driver import Job, drive
-from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.analysis.geometry import essential
 from pyomo_rsa.analysis.methods import check_method, plan_end
 from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.analysis.runner import Job, drive
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.report.progress import Progress, Show, display
@@ -95,22 +95,22 @@ def _analyze(
     for case in options.cases:
         check_method(problem, case, options)
     before = time.time()
-    frame = Frame(problem)
-    works = {case: frame.work(case, gap=options.gap, seed=options.seed) for case in CASES}
-    nominal, first = frame.nominal, frame.first_point()
+    scaled = ScaledProblem(problem)
+    subs = {case: scaled.subproblem(case, gap=options.gap, seed=options.seed) for case in CASES}
+    nominal, first = scaled.nominal, scaled.first_point()
     # Checking and explaining the answers takes a few more solves.
     clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
 
     checks, jobs = {}, {}
-    for case, work in works.items():
-        work.bracket.attain(frame.orient(case, first))
-        checks[case] = check = Feasibility(work, None if frame.side(case) == 1 else frame.lp)
+    for case, sub in subs.items():
+        sub.bracket.attain(scaled.orient(case, first))
+        checks[case] = check = Feasibility(sub, None if scaled.side(case) == 1 else scaled.lp)
         jobs[case] = Job(
             plan_end(check, options, hints) if case in options.cases else check.decide()
         )
     with display(progress) as show:
         for case in options.cases:
-            works[case].bracket.listener = partial(_report, show, case, frame.factor(case))
+            subs[case].bracket.listener = partial(_report, show, case, scaled.factor(case))
         try:
             with noting_interrupts(clock.stop, patience=1 if options.executor else 0) as marks:
                 drive(list(jobs.values()), clock, options.executor)
@@ -122,42 +122,44 @@ def _analyze(
     overtime = Clock(started + 1.05 * limit + 0.4)
     if interrupted:
         overtime = Clock(min(overtime.deadline, time.time() + 1))
-    anchor = np.mean([first.u, *(w.bracket.point.u for w in works.values() if w.bracket.point)], 0)
+    anchor = np.mean(
+        [first.u, *(w.bracket.incumbent.u for w in subs.values() if w.bracket.incumbent)], 0
+    )
     ends = {}
     for case in dict.fromkeys(options.cases):
-        job, bracket = jobs[case], works[case].bracket
+        job, bracket = jobs[case], subs[case].bracket
         bracket.listener = None
         if not (primal.verdict and dual.verdict):
-            step_inside(frame, case, bracket, anchor, overtime)
+            step_inside(scaled, case, bracket, anchor, overtime)
         stopped = "interrupted" if interrupted else "time_limit"
         status = "gap" if job.finished and not job.cut_short else stopped
-        ends[case] = to_case(frame, case, bracket, options.gap, status, job.seconds)
+        ends[case] = to_case(scaled, case, bracket, options.gap, status, job.seconds)
         logger.info("%s: %r", case, ends[case])
     with contextlib.suppress(KeyboardInterrupt):
         for done, case in enumerate(ends):
-            ends[case] = with_drivers(frame, ends[case], overtime.share(1 / (len(ends) - done)))
-    objective = problem.sense * frame.scaling.objective
+            ends[case] = with_drivers(scaled, ends[case], overtime.share(1 / (len(ends) - done)))
+    objective = problem.sense * scaled.scaling.objective
     return Result(
         nominal=objective * nominal.value + 0.0 if nominal.solved else None,
         best=ends.get("best"),
         worst=ends.get("worst"),
         always_feasible=primal.verdict,
-        infeasible_scenario=_witness(frame, primal, overtime),
+        infeasible_scenario=_witness(scaled, primal, overtime),
         always_bounded=dual.verdict,
-        unbounded_scenario=None if dual.witness is None else frame.scenario(dual.witness),
+        unbounded_scenario=None if dual.witness is None else scaled.scenario(dual.witness),
         sense="minimize" if problem.sense == 1 else "maximize",
         objective=problem.objective_name,
         nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
         seconds=time.time() - started,
-        notes=(*problem.notes, *doubts(frame, ends, options.method != "sample")),
+        notes=(*problem.notes, *doubts(scaled, ends, options.method != "sample")),
     )
 
 
-def _witness(frame: Frame, check: Feasibility, clock: Clock) -> dict[str, float] | None:
+def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[str, float] | None:
     """The infeasible scenario, with the costs at rest where the set allows it."""
     if check.witness is None:
         return None
-    problem = frame.problem
+    problem = scaled.problem
     change = essential(problem, problem.change(check.witness), problem.lp.B, clock)
     return dict(zip(problem.entry_names, (problem.nominal + change).tolist(), strict=True))
 

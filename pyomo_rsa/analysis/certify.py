@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rsa.analysis.drivers import drivers
-from pyomo_rsa.analysis.frame import Frame
-from pyomo_rsa.analysis.result import Case
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.modeling.shape import box
+from pyomo_rsa.modeling.sets.shape import box
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.solvable import polish
@@ -23,18 +23,18 @@ _SMALL = 2000  # nonzeros up to which asking a solver costs nothing
 
 
 def to_case(
-    frame: Frame, case: str, bracket: Bracket, gap: float, status: str, seconds: float
+    scaled: ScaledProblem, case: str, bracket: Bracket, gap: float, status: str, seconds: float
 ) -> Case:
     """The case, with `status` unless its gap is closed."""
-    assert bracket.point is not None
-    point, factor = frame.orient(case, bracket.point), frame.factor(case)
-    solution = (point.x * frame.scaling.columns + 0.0).tolist()
+    assert bracket.incumbent is not None
+    point, factor = scaled.orient(case, bracket.incumbent), scaled.factor(case)
+    solution = (point.x * scaled.scaling.columns + 0.0).tolist()
     result = Case(
         value=factor * bracket.value + 0.0,
         bound=factor * bracket.bound,
         status=status,
-        scenario=frame.scenario(point.u),
-        solution=dict(zip(frame.problem.column_names, solution, strict=True)),
+        scenario=scaled.scenario(point.u),
+        solution=dict(zip(scaled.problem.column_names, solution, strict=True)),
         method=bracket.method,
         seconds=seconds,
     )
@@ -47,35 +47,37 @@ def to_case(
     return result
 
 
-def with_drivers(frame: Frame, case: Case, clock: Clock) -> Case:
-    problem = frame.problem
+def with_drivers(scaled: ScaledProblem, case: Case, clock: Clock) -> Case:
+    problem = scaled.problem
     change = np.array(list(case.scenario.values())) - problem.nominal
-    shares = drivers(problem, change, clock, frame.scaling)
+    shares = drivers(problem, change, clock, scaled.scaling)
     return replace(case, drivers=dict(shares), drivers_exact=shares.exact)
 
 
-def step_inside(frame: Frame, case: str, bracket: Bracket, anchor: Vector, clock: Clock) -> None:
+def step_inside(
+    scaled: ScaledProblem, case: str, bracket: Bracket, anchor: Vector, clock: Clock
+) -> None:
     """Move a scenario on the edge of solvability towards `anchor`, until any solver can solve it.
 
     In large units, mere rounding can exceed a solver's absolute tolerance.
     """
-    assert bracket.point is not None
-    point, scaling, lp = frame.orient(case, bracket.point), frame.scaling, frame.unscaled
+    assert bracket.incumbent is not None
+    point, scaling, lp = scaled.orient(case, bracket.incumbent), scaled.scaling, scaled.unscaled
     x, y = point.x * scaling.columns, point.y * scaling.rows * scaling.objective
     residual = max(_residual(lp, x, point.u), _residual(lp.mirror(), y, point.u))
     if residual <= _RESIDUAL and lp.A.nnz > _SMALL:
         return
     # Where the solvable scenarios only touch the set, it is the set that gives way to rounding.
     around = box(point.u - 1e-9, point.u + 1e-9)
-    edge = polish(frame.lp, around, point, clock) if residual > _RESIDUAL else point.u
+    edge = polish(scaled.lp, around, point, clock) if residual > _RESIDUAL else point.u
     for share in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
         u = edge + share * (anchor - edge)
         stock = Evaluator(lp, clock, upright=True, rough=True)
         if stock.solve(u).solved and stock.simplex.solve_by_default() == "optimal":
-            inside = Evaluator(frame.lp, clock).solve(u) if np.any(u != point.u) else point
+            inside = Evaluator(scaled.lp, clock).solve(u) if np.any(u != point.u) else point
             if inside.solved:
-                bracket.point = None
-                bracket.attain(frame.orient(case, inside))
+                bracket.incumbent = None
+                bracket.attain(scaled.orient(case, inside))
             return
 
 
@@ -89,20 +91,20 @@ def certified_case(
     seconds: float,
 ) -> Case:
     """A checked case from an outside solver's rough points, and its bound in the user's units."""
-    frame = Frame(problem)
-    work = frame.work(case)
-    first = frame.first_point()
-    work.bracket.attain(frame.orient(case, first))
+    scaled = ScaledProblem(problem)
+    sub = scaled.subproblem(case)
+    first = scaled.first_point()
+    sub.bracket.attain(scaled.orient(case, first))
     for u in (*points, first.u):
-        work.climber.attain(u)
-        work.offer(u)
+        sub.search.attain(u)
+        sub.offer(u)
     if math.isfinite(bound):
-        work.prove(bound / frame.factor(case), method)
+        sub.prove(bound / scaled.factor(case), method)
     if math.isfinite(estimate):
-        work.bracket.estimate = estimate / frame.factor(case)
-    step_inside(frame, case, work.bracket, first.u, UNLIMITED)
-    result = to_case(frame, case, work.bracket, work.bracket.gap, "gap", seconds)
-    return with_drivers(frame, result, UNLIMITED)
+        sub.bracket.estimate = estimate / scaled.factor(case)
+    step_inside(scaled, case, sub.bracket, first.u, UNLIMITED)
+    result = to_case(scaled, case, sub.bracket, sub.bracket.gap, "gap", seconds)
+    return with_drivers(scaled, result, UNLIMITED)
 
 
 def _residual(lp: ParametricLP, x: Vector, u: Vector) -> float:

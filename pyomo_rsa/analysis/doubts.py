@@ -4,31 +4,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_rsa.analysis.frame import Frame
-from pyomo_rsa.analysis.result import Case
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.rounding import FEASIBLE
+from pyomo_rsa.results.records import Case
 
 _EXTREME = 1e6  # in balanced units, where ordinary numbers are near 1
 
 
-def doubts(frame: Frame, ends: dict[str, Case], bounded: bool) -> Iterator[str]:
+def doubts(scaled: ScaledProblem, ends: dict[str, Case], bounded: bool) -> Iterator[str]:
     """Notes on plans that miss a row, and if bounds were sought, on what may have kept a gap."""
-    problem, nominal = frame.problem, frame.nominal
+    problem, nominal = scaled.problem, scaled.nominal
     plans = {
         f"{name} case": (list(case.scenario.values()), list(case.solution.values()))
         for name, case in ends.items()
     }
     if nominal.solved:
-        plans["nominal optimum"] = problem.nominal.tolist(), list(nominal.x * frame.scaling.columns)
+        plans["nominal optimum"] = (
+            problem.nominal.tolist(),
+            list(nominal.x * scaled.scaling.columns),
+        )
     for name, (scenario, plan) in plans.items():
         if miss := missed_row(problem, np.array(scenario), np.array(plan)):
             yield f"The plan of the {name} misses {miss}: the model is on the edge of feasibility."
     if nominal.status == "failed":
-        yield f"The nominal model could not be solved for certain. {_culprit(frame)}".strip()
+        yield f"The nominal model could not be solved for certain. {_culprit(scaled)}".strip()
     unproven = [name for name, case in ends.items() if case.status in ("gap", "time_limit")]
-    if bounded and unproven and (culprit := _culprit(frame)):
+    if bounded and unproven and (culprit := _culprit(scaled)):
         yield f"The {' and the '.join(unproven)} case could not be proven. {culprit}"
 
 
@@ -46,8 +49,8 @@ def missed_row(problem: Problem, scenario: Vector, plan: Vector) -> str | None:
     return f"'{problem.row_names[row]}' by {short[row]:.2g}"
 
 
-def _culprit(frame: Frame) -> str:
-    lp, rows, columns = frame.lp, frame.problem.row_names, frame.problem.column_names
+def _culprit(scaled: ScaledProblem) -> str:
+    lp, rows, columns = scaled.lp, scaled.problem.row_names, scaled.problem.column_names
     A = abs(lp.A).tocoo()
     sizes = np.r_[np.abs(lp.b), np.abs(lp.c), A.data, 1 / A.data, 0.0]
     at = int(np.argmax(sizes))

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyomo_rsa.analysis.path import Path, Stretch
+from pyomo_rsa.analysis.segments import LinePath, Segment
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector, diagonal
 from pyomo_rsa.problem.instance import Problem
@@ -41,9 +41,9 @@ def drivers(
         return Shares()
     lp = problem.lp.substitute(np.zeros(len(change)), diagonal(change))
     scaling = scaling or equilibrate(lp)
-    path = Path(scaling.apply(lp), clock)
-    first = path.stretch(0.0)
-    last = first and path.stretch(1.0)
+    path = LinePath(scaling.apply(lp), clock)
+    first = path.segment(0.0)
+    last = first and path.segment(1.0)
     if first is None or last is None:
         return Shares()
     total, doubt, unseen = _integrate(_cover(path, first, last))
@@ -59,26 +59,26 @@ def drivers(
     return shares
 
 
-def _cover(path: Path, first: Stretch, last: Stretch) -> list[Stretch]:
+def _cover(path: LinePath, first: Segment, last: Segment) -> list[Segment]:
     """Stretches that cover the path. The widest hole goes first, so stopping early is cheap."""
     found = [first, last]
     holes = [(first.end - last.start, first.end, last.start)]
     while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES and not path.clock.expired:
         _, start, end = heapq.heappop(holes)
         # Off centre, since round data put their kinks at round fractions of the path.
-        stretch = path.stretch(start + 0.4812 * (end - start))
-        if stretch is not None:
-            found.append(stretch)
-            heapq.heappush(holes, (start - stretch.start, start, stretch.start))
-            heapq.heappush(holes, (stretch.end - end, stretch.end, end))
-    return sorted(found, key=lambda stretch: stretch.t)
+        segment = path.segment(start + 0.4812 * (end - start))
+        if segment is not None:
+            found.append(segment)
+            heapq.heappush(holes, (start - segment.start, start, segment.start))
+            heapq.heappush(holes, (segment.end - end, segment.end, end))
+    return sorted(found, key=lambda segment: segment.t)
 
 
-def _integrate(stretches: list[Stretch]) -> tuple[Vector, Vector, float]:
+def _integrate(segments: list[Segment]) -> tuple[Vector, Vector, float]:
     """The integrals, how unsure the holes leave each, and the holes' total length."""
-    total, doubt = np.zeros((2, len(stretches[0].marginals)))
+    total, doubt = np.zeros((2, len(segments[0].marginals)))
     unseen = 0.0
-    for left, right in pairwise(stretches):
+    for left, right in pairwise(segments):
         leave = min(left.end, right.t)
         enter = max(right.start, leave)
         total += (leave - left.t) * left.marginals_at((left.t + leave) / 2)

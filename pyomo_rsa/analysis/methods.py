@@ -1,14 +1,15 @@
 """What each method does for one end."""
 
 from pyomo_rsa.analysis.options import Options
-from pyomo_rsa.bounds.auto import attempt, bound_automatically, bound_if_convex
-from pyomo_rsa.bounds.feasibility import Feasibility
-from pyomo_rsa.bounds.global_solve import bound_globally, check_global
-from pyomo_rsa.bounds.sdp import bound_by_sdp, check_sdp
+from pyomo_rsa.bounds.bilinear.global_solve import bound_globally, check_global
+from pyomo_rsa.bounds.enumeration import bound_by_vertices
+from pyomo_rsa.bounds.feasibility import BRIEF, Feasibility
+from pyomo_rsa.bounds.schedule import Schedule, attempt
+from pyomo_rsa.bounds.sdp.relaxation import bound_by_sdp, check_sdp
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.search.explore import restart, sample, start
-from pyomo_rsa.search.work import Plan, Work, run
+from pyomo_rsa.search.multistart import restart, sample, start
+from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
 
 def check_method(problem: Problem, case: str, options: Options) -> None:
@@ -21,27 +22,28 @@ def check_method(problem: Problem, case: str, options: Options) -> None:
 
 def plan_end(feasibility: Feasibility, options: Options, hints: tuple[Vector, ...]) -> Plan[None]:
     """Bracket the high end, and decide whether every scenario is feasible."""
-    work = feasibility.work
-    if options.method != "sample":
-        yield from bound_if_convex(work)
-    if not work.bracket.closed:
-        yield from attempt(run(work, start, hints))
+    sub = feasibility.sub
+    # With no right-hand side to vary, or each one's worst end known, the problem is convex.
+    if options.method != "sample" and (form := sub.forms.get()).outer.size == 0:
+        yield from attempt(bound_by_vertices(sub, form))
+    if not sub.bracket.closed:
+        yield from attempt(run(sub, start, hints))
     yield from feasibility.confirm()
     if options.method == "auto":
-        yield from bound_automatically(work, between=feasibility.confirm)
-    elif not work.bracket.closed:
-        yield from feasibility.decide(1)
-        yield from attempt(_by_one_method(work, options))
-    if options.method != "sample" and not work.bracket.exact:
+        yield from Schedule(sub).run(between=feasibility.confirm)
+    elif not sub.bracket.closed:
+        yield from feasibility.decide(BRIEF)
+        yield from attempt(_by_one_method(sub, options))
+    if options.method != "sample" and not sub.bracket.exact:
         # Within the gap there may be a more extreme scenario, and it is cheap to look.
-        yield from attempt(run(work, restart, 0.3, 40))
+        yield from attempt(run(sub, restart, 0.3, 40))
     yield from feasibility.decide()
 
 
-def _by_one_method(work: Work, options: Options) -> Plan[None]:
+def _by_one_method(sub: Subproblem, options: Options) -> Plan[None]:
     if options.method == "sample":
-        yield from sample(work, options.samples)
+        yield from sample(sub, options.samples)
         return
     step = bound_by_sdp if options.method == "sdp" else bound_globally
-    yield from run(work, restart, 0.1, 10)
-    yield from run(work, step, options.solver)
+    yield from run(sub, restart, 0.1, 10)
+    yield from run(sub, step, options.solver)

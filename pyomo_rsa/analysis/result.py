@@ -1,81 +1,18 @@
 """What an analysis returns."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, overload
 
-from pyomo_rsa.analysis import storage
-from pyomo_rsa.analysis.storage import PathLike
+from pyomo_rsa.results import storage
+from pyomo_rsa.results.records import Case, ResultRecord, SweepRecord, ValueMapRecord
+from pyomo_rsa.results.storage import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pyomo_rsa.analysis.sweep import Sweep
-    from pyomo_rsa.analysis.value_map import ValueMap
 
-
-@dataclass(frozen=True, repr=False)
-class Case:
-    """One end of the range: `scenario` attains `value`, and no scenario lies beyond `bound`.
-
-    `drivers` splits `value - nominal` among the entries. It is empty if there is no nominal
-    optimum or no time was left. `drivers_exact` is false if part of the split is an estimate.
-
-    `estimate` is a relaxation's value that could not be turned into a proof, else None. It is
-    printed as an estimate, and closes nothing.
-    """
-
-    value: float
-    bound: float
-    status: str
-    scenario: dict[str, float]
-    solution: dict[str, float]
-    method: str
-    seconds: float
-    drivers: dict[str, float] = field(default_factory=dict)
-    drivers_exact: bool = True
-    estimate: float | None = None
-
-    @property
-    def gap(self) -> float:
-        return abs(self.bound - self.value) / max(abs(self.value), 1.0)
-
-    def realize(self, model: Any) -> Any:
-        """A copy of the annotated model, set to this scenario."""
-        from pyomo_rsa.modeling.realize import realize
-
-        return realize(model, self.scenario)
-
-    def __repr__(self) -> str:
-        return (
-            f"Case(value={self.value:.10g}, bound={self.bound:.10g}, gap={self.gap:.2g}, "
-            f"status={self.status!r}, method={self.method!r})"
-        )
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """The range of an LP's optimum over its uncertainty set, in the user's units and sense.
-
-    `notes` says what the range rests on: the warnings from reading the model, and any relaxation.
-    """
-
-    nominal: float | None
-    best: Case | None
-    worst: Case | None
-    always_feasible: bool | None
-    infeasible_scenario: dict[str, float] | None
-    always_bounded: bool | None
-    unbounded_scenario: dict[str, float] | None
-    sense: str  # "minimize" or "maximize"
-    objective: str
-    nominal_scenario: dict[str, float]
-    seconds: float
-    notes: tuple[str, ...] = ()
-
-    @property
-    def cases(self) -> dict[str, Case]:
-        """The ends that were asked for, by name."""
-        return {name: case for name in ("best", "worst") if (case := getattr(self, name))}
+class Result(ResultRecord):
+    """The range of an LP's optimum over its set. It prints, plots and stores itself."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid as strict JSON: an infinite number becomes a string."""
@@ -119,8 +56,8 @@ class Result:
         self,
         path: PathLike | None = None,
         *,
-        sweep: "Sweep | None" = None,
-        value_map: "ValueMap | None" = None,
+        sweep: SweepRecord[ResultRecord] | None = None,
+        value_map: ValueMapRecord | None = None,
         title: str | None = None,
     ) -> str:
         """One self-contained page. It is returned, and written to `path` if one is given."""

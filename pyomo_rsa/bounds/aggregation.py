@@ -4,12 +4,12 @@ The problem stays the same. But its relaxations then hold a product for each of 
 they held one for each coordinate, and so have far fewer intervals to shrink.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_rsa.bounds.parts import Steps
+from pyomo_rsa.bounds.argument import Argument, Scheduler
 from pyomo_rsa.problem.arrays import (
     Indices,
     Vector,
@@ -21,57 +21,61 @@ from pyomo_rsa.problem.arrays import (
     widen,
 )
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.search.support import Support
-from pyomo_rsa.search.work import Plan, Work, run
 
 _FEW = 5  # rows that are worth a try even if the coordinates are no more
 _MOST = 30  # rows, beyond which the set's own shape is worth more
 
 
-def shared_rows(work: Work) -> Indices:
-    """The rows that several coordinates move, if they are few."""
-    rows = np.flatnonzero(np.diff(work.lp.B.indptr) > 1)
-    few = len(rows) <= np.clip(used_columns(work.lp.B[rows]).sum() - 1, _FEW, _MOST)
-    return rows if few else rows[:0]
+class Aggregation(Argument):
+    """The aggregated subproblem has its own schedule, and gets three quarters of the effort."""
+
+    name = "aggregation"
+    inner: Scheduler | None = None
+
+    def applies(self) -> bool:
+        return bool(self.inner.choose() if self.inner else len(self._rows) and self.turns == 0)
+
+    def cost(self) -> float:
+        return ahead.cost() / 3 if (ahead := self.inner and self.inner.choose()) else 0.0
+
+    def step(self) -> Plan[None]:
+        sub = self.sub
+        if self.inner is None:
+            ends = yield from run(sub, _ranges, self._rows)
+            if np.isfinite(ends).all() and (aggregated := _aggregated(sub, self._rows, ends)):
+                self.inner = self.schedule.nested(aggregated)
+            return
+        found = self.inner.sub.bracket
+        found.base = self.bracket.floor
+        yield from self.inner.advance()
+        self.bracket.feasible |= found.feasible
+        if found.incumbent and found.value > self.bracket.value:
+            yield from run(sub, _attain, found.incumbent.u[: sub.region.size])
+        sub.prove(found.bound, f"{found.method} by rows")
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The rows that several coordinates move, if they are few."""
+        B = self.sub.lp.B
+        rows = np.flatnonzero(np.diff(B.indptr) > 1)
+        few = len(rows) <= np.clip(used_columns(B[rows]).sum() - 1, _FEW, _MOST)
+        return rows if few else rows[:0]
 
 
-def bound_by_aggregation(work: Work, rows: Indices, steps: Steps) -> Iterator[Plan[object]]:
-    """The `steps` of the aggregated job, each followed by what it means for this one."""
-    jobs: list[Work] = []
-
-    def begin() -> Plan[None]:
-        ends = yield from run(work, _ranges, rows)
-        if np.isfinite(ends).all() and (job := _job(work, rows, ends)):
-            jobs.append(job)
-
-    def relay(job: Work, step: Plan[object]) -> Plan[None]:
-        job.bracket.base = work.bracket.floor
-        yield from step
-        work.bracket.feasible |= job.bracket.feasible
-        if job.bracket.point and job.bracket.value > work.bracket.value:
-            yield from run(work, _attain, job.bracket.point.u[: work.region.size])
-        work.prove(job.bracket.bound, f"{job.bracket.method} by rows")
-
-    yield begin()
-    for job in jobs:
-        for step in steps(job):
-            yield relay(job, step)
-            if job.bracket.closed:
-                return
+def _attain(sub: Subproblem, u: Vector) -> None:
+    sub.search.attain(u)
 
 
-def _attain(work: Work, u: Vector) -> None:
-    work.climber.attain(u)
-
-
-def _ranges(work: Work, rows: Indices) -> Vector:
-    support = Support(work.region, work.clock)
-    totals = work.lp.B[rows].toarray()
+def _ranges(sub: Subproblem, rows: Indices) -> Vector:
+    support = Support(sub.region, sub.clock)
+    totals = sub.lp.B[rows].toarray()
     return np.array([[sign * support.most(sign * row) for row in totals] for sign in (-1, 1)])
 
 
-def _job(work: Work, rows: Indices, ends: Vector) -> Work | None:
-    lp, region, best = work.lp, work.region, work.bracket.point
+def _aggregated(sub: Subproblem, rows: Indices, ends: Vector) -> Subproblem | None:
+    lp, region, best = sub.lp, sub.region, sub.bracket.incumbent
     assert best is not None
     moving = np.ptp(ends, axis=0) > 1e-9 * abs(lp.B[rows]).sum(axis=1)
     rows, ends = rows[moving], ends[:, moving]
@@ -93,5 +97,5 @@ def _job(work: Work, rows: Indices, ends: Vector) -> Work | None:
     wider = Region(lower, upper, widen(region.A, size), region.row_lower, region.row_upper, norms)
     wider = wider.cut(sparse(beside(totals, diagonal(zero - 1))), zero, zero)
     point = replace(best, u=np.r_[best.u, totals @ best.u])
-    bracket = replace(work.bracket.copy(), point=point, bounds=(), infeasible=None)
-    return work.spawn(replace(lp, B=B, C=widen(lp.C, size), d=np.r_[lp.d, zero]), wider, bracket)
+    bracket = replace(sub.bracket.copy(), incumbent=point, bounds=(), infeasible=None)
+    return sub.spawn(replace(lp, B=B, C=widen(lp.C, size), d=np.r_[lp.d, zero]), wider, bracket)

@@ -2,27 +2,28 @@
 
 from dataclasses import dataclass
 
-from pyomo_rsa.bounds.auto import attempt, bound_automatically
+from pyomo_rsa.bounds.schedule import Schedule, attempt
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.violation import TOLERATED, violation, where_feasible
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator
-from pyomo_rsa.search.explore import start
-from pyomo_rsa.search.work import Plan, Work, run
+from pyomo_rsa.search.multistart import start
+from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
-_LONG = 6  # steps
+_LONG = 8  # steps
+BRIEF, _THOROUGH = 0.39, 20.0  # limits on a schedule: one round, and about seven
 
 
 @dataclass
 class Feasibility:
-    """The verdict on one job's LP.
+    """The verdict on one subproblem's LP.
 
     For a mirror, an infeasible scenario means an unbounded LP only if that LP itself is
     feasible there. It is then given as `provided`.
     """
 
-    work: Work
+    sub: Subproblem
     provided: ParametricLP | None = None
     witness: Vector | None = None
     cleared: bool = False
@@ -33,7 +34,7 @@ class Feasibility:
     def verdict(self) -> bool | None:
         if self.witness is not None:
             return False
-        proven = self.cleared or self.work.bracket.feasible or self.work.lp.B.nnz == 0
+        proven = self.cleared or self.sub.bracket.feasible or self.sub.lp.B.nnz == 0
         return True if proven else None
 
     def confirm(self) -> Plan[None]:
@@ -42,38 +43,38 @@ class Feasibility:
         A long run gets a search for one in any case, lest the clock leave no time for it.
         """
         self.steps += 1
-        if self.work.bracket.infeasible is not None and not self.followed:
+        if self.sub.bracket.infeasible is not None and not self.followed:
             self.followed = True
-            yield from self.decide(1)
+            yield from self.decide(BRIEF)
         elif self.steps == _LONG:
             yield from self.decide(0)
 
-    def decide(self, rounds: int = 7) -> Plan[None]:
+    def decide(self, limit: float = _THOROUGH) -> Plan[None]:
         if self.verdict is None:
-            yield from attempt(self._decide(rounds))
+            yield from attempt(self._decide(limit))
 
-    def _decide(self, rounds: int) -> Plan[None]:
-        measure = violation(self.work.lp).lp
-        bracket = yield from self._maximise(measure, rounds)
-        if self.provided and bracket.point and bracket.value > TOLERATED:
-            feasible = yield from run(self.work, _is_feasible, self.provided, bracket.point.u)
+    def _decide(self, limit: float) -> Plan[None]:
+        measure = violation(self.sub.lp).lp
+        bracket = yield from self._maximise(measure, limit)
+        if self.provided and bracket.incumbent and bracket.value > TOLERATED:
+            feasible = yield from run(self.sub, _is_feasible, self.provided, bracket.incumbent.u)
             if not feasible:
-                bracket = yield from self._maximise(where_feasible(measure, self.provided), rounds)
-        if bracket.point and bracket.value > TOLERATED:
-            self.witness = bracket.point.u
+                bracket = yield from self._maximise(where_feasible(measure, self.provided), limit)
+        if bracket.incumbent and bracket.value > TOLERATED:
+            self.witness = bracket.incumbent.u
         self.cleared = bracket.bound <= TOLERATED
 
-    def _maximise(self, measure: ParametricLP, rounds: int) -> Plan[Bracket]:
-        known = self.work.bracket
+    def _maximise(self, measure: ParametricLP, limit: float) -> Plan[Bracket]:
+        known = self.sub.bracket
         hints = [] if known.infeasible is None else [known.infeasible]
-        hints += [known.point.u] if known.point else []
-        job = self.work.spawn(measure, self.work.region, Bracket(threshold=TOLERATED))
-        yield from run(job, start, tuple(hints))
-        yield from bound_automatically(job, rounds)
-        if job.bracket.value > TOLERATED:
-            yield from run(job, start)
-        return job.bracket
+        hints += [known.incumbent.u] if known.incumbent else []
+        worst = self.sub.spawn(measure, self.sub.region, Bracket(threshold=TOLERATED))
+        yield from run(worst, start, tuple(hints))
+        yield from Schedule(worst, limit).run()
+        if worst.bracket.value > TOLERATED:
+            yield from run(worst, start)
+        return worst.bracket
 
 
-def _is_feasible(work: Work, lp: ParametricLP, u: Vector) -> bool:
-    return Evaluator(violation(lp).lp, work.clock).solve(u).value <= 1e-10
+def _is_feasible(sub: Subproblem, lp: ParametricLP, u: Vector) -> bool:
+    return Evaluator(violation(lp).lp, sub.clock).solve(u).value <= 1e-10

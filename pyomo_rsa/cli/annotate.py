@@ -9,21 +9,22 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from scipy import sparse
 
-from pyomo_rsa.cli.dependence import rebuild
-from pyomo_rsa.cli.limits import Interval
-from pyomo_rsa.cli.models import is_python, read_model
-from pyomo_rsa.cli.patterns import Catalogue, Target
-from pyomo_rsa.cli.python_file import PythonFile
-from pyomo_rsa.cli.ranges_file import read_ranges
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, list_entries
 from pyomo_rsa.modeling.messages import add_notes, listing, warn
-from pyomo_rsa.modeling.program import ProgramReader
-from pyomo_rsa.modeling.sets import Box, Budget, Factors, UncertaintySet
+from pyomo_rsa.modeling.sets import Box, Budget, Factors
+from pyomo_rsa.modeling.sets.base import UncertaintySet
 from pyomo_rsa.modeling.structure import the_objective
+from pyomo_rsa.modeling.to_lp import ProgramReader
 from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Vector, used_columns
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.readers.models import is_python, read_model
+from pyomo_rsa.readers.python.python_file import PythonFile
+from pyomo_rsa.readers.python.rebuild import rebuild
+from pyomo_rsa.readers.ranges.limits import Interval
+from pyomo_rsa.readers.ranges.patterns import Catalogue, Target
+from pyomo_rsa.readers.ranges.ranges_file import read_ranges
 
 _BLOCK = "command_line"
 _ORDER = ("params", "rhs", "lower", "upper", "costs")  # of the entries in a block

@@ -8,8 +8,8 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
-from pyomo_rsa.cli.arguments import parse
 from pyomo_rsa.cli.destinations import check_outputs, files_read
+from pyomo_rsa.cli.flags import parse
 from pyomo_rsa.cli.output import diagnostics, emit, stdout_to_stderr
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
 

@@ -23,7 +23,7 @@ _SHALLOW = (nodes.LinearExpression, nodes.MonomialTermExpression)
 
 
 @dataclass(frozen=True)
-class Fault:
+class NotAffine:
     """Why there is no polynomial: `symbols` enter nonlinearly, or else `reason`.
 
     It is a value and not an exception, since it may lie in a branch that is not taken.
@@ -42,9 +42,9 @@ class Expander(StreamBasedExpressionVisitor):
         self.fixed: dict[int, Any] = {}
         self._entry_of = entry_of
         self._unfixed = unfixed
-        self._known: dict[int, Polynomial | Fault] = {}
+        self._known: dict[int, Polynomial | NotAffine] = {}
 
-    def expand(self, expr: Any) -> Polynomial | Fault:
+    def expand(self, expr: Any) -> Polynomial | NotAffine:
         if expr.__class__ in _SHALLOW:
             return self.exitNode(expr, [self.expand(arg) for arg in expr.args])
         descend, result = self.beforeChild(None, expr, 0)
@@ -59,7 +59,7 @@ class Expander(StreamBasedExpressionVisitor):
         if not child.is_expression_type():
             return False, self._leaf(child)
         if child.is_named_expression_type() and child.expr is None:
-            return False, Fault(reason=f"uses '{child.name}', which is empty. Give it a value")
+            return False, NotAffine(reason=f"uses '{child.name}', which is empty. Give it a value")
         return True, None
 
     def enterNode(self, node: Any) -> tuple[Any, list[Any]]:
@@ -75,14 +75,14 @@ class Expander(StreamBasedExpressionVisitor):
                 args.append(item)
         return args, []
 
-    def exitNode(self, node: Any, args: list[Any]) -> Polynomial | Fault:
+    def exitNode(self, node: Any, args: list[Any]) -> Polynomial | NotAffine:
         if node.is_named_expression_type():
             self._known[id(node)] = args[0]
             return args[0]
         if isinstance(node, nodes.Expr_ifExpression) and _is_constant(args[0]):
             return args[1] if args[0].get((), 0.0) else args[2]
         for arg in args:
-            if arg.__class__ is Fault:
+            if arg.__class__ is NotAffine:
                 switched_off = isinstance(node, nodes.ProductExpression) and {} in args
                 return {} if switched_off and arg.symbols else arg
         if isinstance(node, nodes.SumExpression):
@@ -93,9 +93,9 @@ class Expander(StreamBasedExpressionVisitor):
             return times(args[0], -1.0)
         return _other(node, args)
 
-    def _leaf(self, leaf: Any) -> Polynomial | Fault:
+    def _leaf(self, leaf: Any) -> Polynomial | NotAffine:
         key, variable = id(leaf), leaf.is_variable_type()
-        result: Polynomial | Fault
+        result: Polynomial | NotAffine
         if key in self._entry_of:
             result = {(): float(current_value(leaf)), (~self._entry_of[key],): 1.0}
         elif variable and (not leaf.fixed or key in self._unfixed):
@@ -107,7 +107,7 @@ class Expander(StreamBasedExpressionVisitor):
                 result = Expander(self._entry_of).expand(held)  # a Param set to an expression
             else:
                 result = _constant(held, leaf)
-            if variable and not isinstance(result, Fault):
+            if variable and not isinstance(result, NotAffine):
                 self.fixed[key] = leaf
         else:  # a unit or a wrapped number, whose id may be reused
             return _constant(leaf())
@@ -139,13 +139,13 @@ def symbols_of(*polynomials: Polynomial) -> tuple[int, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _is_constant(polynomial: Polynomial | Fault) -> bool:
-    return not isinstance(polynomial, Fault) and not symbols_of(polynomial)
+def _is_constant(polynomial: Polynomial | NotAffine) -> bool:
+    return not isinstance(polynomial, NotAffine) and not symbols_of(polynomial)
 
 
-def _constant(value: Any, source: Any = None) -> Polynomial | Fault:
+def _constant(value: Any, source: Any = None) -> Polynomial | NotAffine:
     if isinstance(value, str):
-        return Fault(reason=f"uses the text {value!r} as a number. Give a number")
+        return NotAffine(reason=f"uses the text {value!r} as a number. Give a number")
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -153,39 +153,41 @@ def _constant(value: Any, source: Any = None) -> Polynomial | Fault:
     if number is not None and number == number:
         return {(): number} if number else {}
     if source is None:
-        return Fault(reason=f"holds {'NaN' if number else value}. Give a real number in its place")
+        return NotAffine(
+            reason=f"holds {'NaN' if number else value}. Give a real number in its place"
+        )
     state = "is NaN" if number else "has no value" if value is None else "is not a number"
-    return Fault(reason=f"uses '{source.name}', which {state}. Give it a numeric value")
+    return NotAffine(reason=f"uses '{source.name}', which {state}. Give it a numeric value")
 
 
-def _product(left: Polynomial, right: Polynomial) -> Polynomial | Fault:
+def _product(left: Polynomial, right: Polynomial) -> Polynomial | NotAffine:
     if len(left) == 1 and () in left:
         return times(right, left[()])
     if symbols_of(left) and len(left) * len(right) > 10**7:
-        return Fault(symbols_of(left, right))  # too large to be any use as a quadratic
+        return NotAffine(symbols_of(left, right))  # too large to be any use as a quadratic
     result: Polynomial = {}
     for first, a in left.items():
         for second, b in right.items():
             if a and b:
                 key = tuple(sorted(first + second))
                 if len(key) > 2:
-                    return Fault(key)
+                    return NotAffine(key)
                 result[key] = result.get(key, 0.0) + a * b
     return result
 
 
-def _other(node: Any, args: list[Polynomial]) -> Polynomial | Fault:
+def _other(node: Any, args: list[Polynomial]) -> Polynomial | NotAffine:
     try:
         if all(map(_is_constant, args)):
             return _constant(node._apply_operation([arg.get((), 0.0) for arg in args]))
         if isinstance(node, nodes.DivisionExpression) and _is_constant(args[1]):
             return times(args[0], 1 / args[1].get((), 0.0))
     except (ArithmeticError, ValueError) as error:
-        return Fault(reason=f"cannot be evaluated ({error}). Check the data that it uses")
+        return NotAffine(reason=f"cannot be evaluated ({error}). Check the data that it uses")
     if isinstance(node, nodes.PowExpression) and _is_constant(args[1]):
         power = args[1].get((), 0.0)
         if power in (0, 1, 2):
             return _product(args[0] if power else {(): 1.0}, args[0] if power == 2 else {(): 1.0})
     if isinstance(node, nodes.DivisionExpression):
-        return Fault(symbols_of(args[1]))
-    return Fault(symbols_of(*args))
+        return NotAffine(symbols_of(args[1]))
+    return NotAffine(symbols_of(*args))

@@ -7,7 +7,7 @@ from pyomo.core.expr import RangedExpression
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry
-from pyomo_rsa.modeling.polynomial import Expander, Fault, Polynomial, difference
+from pyomo_rsa.modeling.polynomial import Expander, NotAffine, Polynomial, difference
 
 NO_LIMIT = 1e20  # and beyond, as for LP solvers and in MPS files
 SIDES = (("lower", 1), ("upper", -1))
@@ -32,7 +32,7 @@ class Terms:
     def affine(self, expr: Any, kind: str, owner: Any) -> Polynomial:
         """The expansion, in which only an objective may multiply an entry by a variable."""
         terms = self.expander.expand(expr)
-        if isinstance(terms, Fault):
+        if isinstance(terms, NotAffine):
             reason = terms.reason or self._nonlinear(terms.symbols, product=False)
             raise RSAError(f"{kind} '{owner.name}' {reason}.")
         for key, weight in terms.items():

@@ -91,7 +91,7 @@ class DualForm:
 Settle: TypeAlias = Literal["all", "costs", "nothing"]
 
 
-class Forms:
+class FormCache:
     """The dual forms of one LP and region, each built once."""
 
     def __init__(self, lp: ParametricLP, region: Region) -> None:

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 GREY, RED = "#333333", "#b3261e"
-NO_FONT = "No installed font has"  # how that warning starts
 _WIDTH = 8.0  # inches
 
 

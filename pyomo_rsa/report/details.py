@@ -2,15 +2,15 @@
 
 import math
 
-from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.report import summary
 from pyomo_rsa.report.markup import Markup, range_table, table, tag
 from pyomo_rsa.report.numbers import number
+from pyomo_rsa.results.records import ResultRecord
 
 _MAX_ROWS = 5000
 
 
-def details(result: Result) -> list[str]:
+def details(result: ResultRecord) -> list[str]:
     scenarios = {"nominal": result.nominal_scenario}
     scenarios |= {f"{name} case": case.scenario for name, case in result.cases.items()}
     failed = {"infeasible": result.infeasible_scenario, "unbounded": result.unbounded_scenario}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from pyomo_rsa.modeling.messages import warn
-from pyomo_rsa.report.canvas import NO_FONT
+from pyomo_rsa.report.labels import NO_FONT
 
 
 def supply_fonts(figure: Figure) -> None:

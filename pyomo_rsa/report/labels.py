@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from pyomo_rsa.report.numbers import printable, shorten, width
 
+NO_FONT = "No installed font has"  # how the warning about letters that cannot be drawn starts
 _LEAST = 12  # cells for the part in which names differ
 
 

@@ -4,15 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_rsa.analysis.result import Result
-from pyomo_rsa.analysis.sweep import Sweep
-from pyomo_rsa.analysis.value_map import ValueMap
+from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.arrays import Mask
 from pyomo_rsa.report import summary
 from pyomo_rsa.report.canvas import GREY, RED, finished, label, new_figure, tidy
 from pyomo_rsa.report.markup import COLOURS
 from pyomo_rsa.report.numbers import difference, number
 from pyomo_rsa.report.span import Span
+from pyomo_rsa.results.records import ResultRecord, SweepRecord, ValueMapRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 _FAILED = {"infeasible": "#e8b4b0", "unbounded": "#cfc2e8"}
 
 
-def plot_sweep(sweep: Sweep, limit: float | None) -> "Figure":
+def plot_sweep(sweep: SweepRecord[ResultRecord], limit: float | None) -> "Figure":
     figure = new_figure(4.2)
     axes = figure.subplots()
     scales, results = zip(*sorted(sweep.items(), key=lambda item: item[0]), strict=True)
@@ -56,7 +55,9 @@ def plot_sweep(sweep: Sweep, limit: float | None) -> "Figure":
     return _finish(figure, axes)
 
 
-def plot_value_map(values: ValueMap, result: Result | None) -> "Figure":
+def plot_value_map(values: ValueMapRecord, result: ResultRecord | None) -> "Figure":
+    if result is not None and not set(values.entries) <= set(result.nominal_scenario):
+        raise RSAError(f"The result is from another model: it lacks one of {values.entries}.")
     flat = values.values.ndim == 1
     figure = new_figure(4.2 if flat else 5.4)
     axes = figure.subplots()
@@ -77,12 +78,12 @@ def plot_value_map(values: ValueMap, result: Result | None) -> "Figure":
     return _finish(figure, axes)
 
 
-def _failures(values: ValueMap) -> list[tuple[str, Mask]]:
+def _failures(values: ValueMapRecord) -> list[tuple[str, Mask]]:
     masks = {"infeasible": values.infeasible, "unbounded": values.unbounded}
     return [(kind, mask) for kind, mask in masks.items() if (mask & values.inside).any()]
 
 
-def _draw_curve(axes: "Axes", values: ValueMap) -> None:
+def _draw_curve(axes: "Axes", values: ValueMapRecord) -> None:
     x = values.axes[0]
     axes.plot(x, np.ma.masked_invalid(values.values), color=GREY, linewidth=2)
     for kind, mask in _failures(values):
@@ -95,7 +96,7 @@ def _draw_curve(axes: "Axes", values: ValueMap) -> None:
         axes.set_ylim(min(ends) - margin, max(ends) + margin)
 
 
-def _draw_surface(axes: "Axes", values: ValueMap) -> None:
+def _draw_surface(axes: "Axes", values: ValueMapRecord) -> None:
     from matplotlib.patches import Polygon
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 

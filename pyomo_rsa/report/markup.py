@@ -3,9 +3,9 @@
 import html
 from collections.abc import Sequence
 
-from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.report import summary
 from pyomo_rsa.report.numbers import printable
+from pyomo_rsa.results.records import Case, ResultRecord
 
 COLOURS = {"best": "#2b7bba", "worst": "#d9662b"}
 _SIDES = {"<": "left", ">": "right"}
@@ -40,11 +40,11 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], alignment: str) 
     return tag("table", tag("thead", line("th", header)), tag("tbody", body))
 
 
-def range_table(result: Result) -> Markup:
+def range_table(result: ResultRecord) -> Markup:
     return table(summary.RANGE_HEADER, summary.range_rows(result), "<>>>><")
 
 
-def drivers_table(result: Result, name: str, case: Case, top: int) -> Markup:
+def drivers_table(result: ResultRecord, name: str, case: Case, top: int) -> Markup:
     """The largest effects, each with a bar on a scale that both cases share."""
     shown, rest = summary.leading_moves(result, case, top)
     if not shown:
@@ -58,7 +58,7 @@ def drivers_table(result: Result, name: str, case: Case, top: int) -> Markup:
     return table(header, rows, "<>>>><")
 
 
-def result_fragment(result: Result) -> str:
+def result_fragment(result: ResultRecord) -> str:
     """What a notebook shows."""
     parts = []
     for kind, moves in summary.failures(result):

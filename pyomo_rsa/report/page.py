@@ -9,23 +9,22 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.canvas import NO_FONT, MissingMatplotlibError
+from pyomo_rsa.report.canvas import MissingMatplotlibError
 from pyomo_rsa.report.details import details, scrolling
+from pyomo_rsa.report.labels import NO_FONT
+from pyomo_rsa.report.landscape import plot_sweep, plot_value_map
 from pyomo_rsa.report.markup import COLOURS, Markup, drivers_table, join, table, tag
 from pyomo_rsa.report.numbers import difference, number, per_cent, printable
-from pyomo_rsa.report.plots import tornado_bars
+from pyomo_rsa.report.plots import plot_result, tornado_bars
 from pyomo_rsa.report.span import Span
-from pyomo_rsa.report.studies import sweep_table
+from pyomo_rsa.report.study_text import sweep_table
 from pyomo_rsa.report.style import STYLE
+from pyomo_rsa.results.records import Case, ResultRecord, SweepRecord, ValueMapRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pyomo_rsa.analysis.sweep import Sweep
-    from pyomo_rsa.analysis.value_map import ValueMap
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +37,10 @@ _MEANING = {
 
 
 def page(
-    result: Result, sweep: "Sweep | None", value_map: "ValueMap | None", title: str | None
+    result: ResultRecord,
+    sweep: SweepRecord[ResultRecord] | None,
+    value_map: ValueMapRecord | None,
+    title: str | None,
 ) -> str:
     for name, given, kind in (("sweep", sweep, "Sweep"), ("value_map", value_map, "ValueMap")):
         if given is not None and type(given).__name__ != kind:
@@ -59,7 +61,7 @@ def page(
     )
 
 
-def _warnings(result: Result) -> list[str]:
+def _warnings(result: ResultRecord) -> list[str]:
     boxes = []
     for kind, moves in summary.failures(result):
         text = (
@@ -78,13 +80,13 @@ def _warnings(result: Result) -> list[str]:
     return [*boxes]
 
 
-def _notes(*results: Result) -> list[str]:
+def _notes(*results: ResultRecord) -> list[str]:
     notes = [tag("p", note.removeprefix("Note: ")) for note in summary.notes(*results, most=50)]
     heading = tag("h2", "What these figures rest on")
     return [tag("section", heading, *notes, class_="alert note")] if notes else []
 
 
-def _range(result: Result) -> list[str]:
+def _range(result: ResultRecord) -> list[str]:
     count = len(result.nominal_scenario)
     inputs = "1 uncertain input" if count == 1 else f"{count:,} uncertain inputs"
     better = "Lower" if result.sense == "minimize" else "Higher"
@@ -102,7 +104,9 @@ def _range(result: Result) -> list[str]:
     span = Span.of(result)
     if span.outward("worst") < 0:  # in the order of the chart below
         cards.reverse()
-    chart = _image(lambda: result.plot("range"), "The range") or _plain_range(result, span)
+    chart = _image(lambda: plot_result(result, "range", _TOP), "The range") or _plain_range(
+        result, span
+    )
     notes = []
     if any(case.status != "optimal" for case in result.cases.values()):
         notes.append("Hatching marks values that were neither found nor ruled out.")
@@ -142,7 +146,7 @@ def _card(name: str, case: Case, nominal: float | None) -> Markup:
     return tag("div", *parts, style=f"border-color:{COLOURS[name]}")
 
 
-def _plain_range(result: Result, span: Span) -> Markup:
+def _plain_range(result: ResultRecord, span: Span) -> Markup:
     """The range chart in CSS alone, for an installation without Matplotlib."""
 
     def bar(start: float, end: float, paint: str) -> Markup:
@@ -162,7 +166,7 @@ def _plain_range(result: Result, span: Span) -> Markup:
     return tag("div", *parts, class_="range", role="img", title="The range")
 
 
-def _drivers(result: Result) -> list[str]:
+def _drivers(result: ResultRecord) -> list[str]:
     tables = [drivers_table(result, *item, top=_TOP) for item in reversed(result.cases.items())]
     if not any(tables):
         return []
@@ -172,7 +176,10 @@ def _drivers(result: Result) -> list[str]:
             f"Each input's effect is its share of the change in {result.objective}. "
             "The effects in a case add up to its whole change from nominal."
         )
-        parts += [tag("p", text), _image(lambda: result.plot("drivers", top=_TOP), "The drivers")]
+        parts += [
+            tag("p", text),
+            _image(lambda: plot_result(result, "drivers", _TOP), "The drivers"),
+        ]
     families = summary.families(result)
     if 1 < len(families) <= min(_TOP, len(result.nominal_scenario) / 2):
         header = ["group of inputs", "count", *(f"effect, {name} case" for name in result.cases)]
@@ -180,21 +187,21 @@ def _drivers(result: Result) -> list[str]:
     return [*parts, *map(scrolling, filter(None, tables))]
 
 
-def _sweep(sweep: "Sweep") -> list[str]:
+def _sweep(sweep: SweepRecord[ResultRecord]) -> list[str]:
     text = "Scale 1 is the uncertainty as stated. At scale 2 the inputs can move twice as far."
     rows = sweep_table(sweep)
     return [
         tag("h2", "With more or less uncertainty"),
         tag("p", text),
-        _image(sweep.plot, "The range at each scale"),
+        _image(lambda: plot_sweep(sweep, None), "The range at each scale"),
         scrolling(table(rows.header, rows.rows, rows.alignment)),
     ]
 
 
-def _value_map(values: "ValueMap", result: Result) -> list[str]:
+def _value_map(values: ValueMapRecord, result: ResultRecord) -> list[str]:
     text = f"The optimum as {' and '.join(values.entries)} move{'s' * (len(values.entries) == 1)}."
     missing = tag("p", "This picture needs Matplotlib: pip install matplotlib")
-    image = _image(lambda: values.plot(result), text)
+    image = _image(lambda: plot_value_map(values, result), text)
     return [tag("h2", "The whole picture"), tag("p", text), image or missing]
 
 

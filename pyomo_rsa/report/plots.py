@@ -3,7 +3,6 @@
 import math
 from typing import TYPE_CHECKING
 
-from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.report import summary
 from pyomo_rsa.report.canvas import GREY, RED, finished, label, new_figure, plain, tidy
@@ -11,6 +10,7 @@ from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.markup import COLOURS
 from pyomo_rsa.report.numbers import number, per_cent
 from pyomo_rsa.report.span import Span
+from pyomo_rsa.results.records import ResultRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _RANGE_HEIGHT = 2.3  # inches
 _MOST_BARS = 500
 
 
-def plot_result(result: Result, kind: str | None, top: int) -> "Figure":
+def plot_result(result: ResultRecord, kind: str | None, top: int) -> "Figure":
     if kind not in (None, "range", "drivers"):
         raise RSAError(f"There is no plot {kind!r}. Choose 'range', 'drivers' or None for both.")
     if not isinstance(top, int) or top < 1:
@@ -44,7 +44,7 @@ def plot_result(result: Result, kind: str | None, top: int) -> "Figure":
     return finished(figure)
 
 
-def tornado_bars(result: Result, top: int) -> list[tuple[str, dict[str, float]]]:
+def tornado_bars(result: ResultRecord, top: int) -> list[tuple[str, dict[str, float]]]:
     """Each bar's name and its effect in each case, widest first, with the rest summed."""
     effects: dict[str, dict[str, float]] = {}
     for name, case in result.cases.items():
@@ -58,7 +58,7 @@ def tornado_bars(result: Result, top: int) -> list[tuple[str, dict[str, float]]]
     return [*bars[:top], (f"{len(bars) - top:,} others", rest)]
 
 
-def _draw_range(axes: "Axes", result: Result) -> None:
+def _draw_range(axes: "Axes", result: ResultRecord) -> None:
     span = Span.of(result)
     values = [case.value for case in result.cases.values()]
     for name, case in result.cases.items():
@@ -95,7 +95,9 @@ def _draw_range(axes: "Axes", result: Result) -> None:
         axes.set_xticks([])
 
 
-def _draw_tornado(axes: "Axes", result: Result, bars: list[tuple[str, dict[str, float]]]) -> None:
+def _draw_tornado(
+    axes: "Axes", result: ResultRecord, bars: list[tuple[str, dict[str, float]]]
+) -> None:
     # Where both cases push an entry's effect the same way, each gets half of the row.
     shared = [len(bar) == 2 and math.prod(bar.values()) > 0 for _, bar in bars]
     for name, case in result.cases.items():

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.report.numbers import difference
+from pyomo_rsa.results.records import ResultRecord
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Span:
     minimize: bool
 
     @classmethod
-    def of(cls, *results: Result) -> "Span":
+    def of(cls, *results: ResultRecord) -> "Span":
         """Room for all values. A bound that would dwarf them runs off the edge."""
         first = results[0]
         cases = [case for result in results for case in result.cases.values()]

@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.report.numbers import difference, number, per_cent, share
+from pyomo_rsa.results.records import Case, ResultRecord
 
 RANGE_HEADER = ("", "value", "change", "", "bound", "how sure")
 _STOPPED = {"time_limit": ", time limit", "interrupted": ", interrupted"}
@@ -58,7 +58,7 @@ def moves(
     return sorted((move for move in found if move.change), key=rank)
 
 
-def leading_moves(result: Result, case: Case, top: int) -> tuple[list[Move], list[Move]]:
+def leading_moves(result: ResultRecord, case: Case, top: int) -> tuple[list[Move], list[Move]]:
     """The moves that matter, split into those to show and the rest, which take one row."""
     found = moves(result.nominal_scenario, case.scenario, case.drivers)
     found = [move for move in found if move.effect != 0]
@@ -72,7 +72,7 @@ def rest_row(rest: list[Move]) -> list[str]:
     return [f"{len(rest):,} others", "", "", "", total]
 
 
-def families(result: Result) -> list[list[str]]:
+def families(result: ResultRecord) -> list[list[str]]:
     """The effects in each case, summed over entries that differ only in their indices."""
     effects: dict[str, dict[str, list[float]]] = {}
     for name, case in result.cases.items():
@@ -96,7 +96,7 @@ def drivers_title(name: str, case: Case) -> str:
     return f"{name} case: {'drivers' if case.drivers_exact else 'drivers (estimated)'}"
 
 
-def failures(result: Result) -> list[tuple[str, list[Move]]]:
+def failures(result: ResultRecord) -> list[tuple[str, list[Move]]]:
     """Each way in which the LP can lose its optimum, with the moves that show it."""
     kinds = [
         ("infeasible", result.always_feasible, result.infeasible_scenario),
@@ -109,7 +109,7 @@ def failures(result: Result) -> list[tuple[str, list[Move]]]:
     ]
 
 
-def reach(result: Result) -> str:
+def reach(result: ResultRecord) -> str:
     """What the objective does, as the rest of a sentence that starts with its name."""
     cases = result.cases
     settled = all(case.status == "optimal" for case in cases.values())
@@ -124,7 +124,7 @@ def reach(result: Result) -> str:
     return f"ranges {'' if settled else 'at least '}from {number(low)} to {number(high)}"
 
 
-def entry_count(result: Result) -> str:
+def entry_count(result: ResultRecord) -> str:
     count = len(result.nominal_scenario)
     return f"{count:,} uncertain {'entry' if count == 1 else 'entries'}"
 
@@ -141,7 +141,7 @@ def estimate(case: Case) -> str:
     return "" if case.estimate is None else f"unproven estimate {number(case.estimate)}"
 
 
-def estimates(result: Result) -> list[str]:
+def estimates(result: ResultRecord) -> list[str]:
     return [
         f"The {name} case has an {estimate(case)}, which is no bound."
         for name, case in result.cases.items()
@@ -149,7 +149,7 @@ def estimates(result: Result) -> list[str]:
     ]
 
 
-def notes(*results: Result, most: int) -> list[str]:
+def notes(*results: ResultRecord, most: int) -> list[str]:
     """What the results rest on, each said once."""
     found = list({note: None for result in results for note in result.notes})
     shown = [f"Note: {note[:600]}" for note in found[:most]]
@@ -163,7 +163,7 @@ def case_row(label: str, case: Case, nominal: float | None) -> list[str]:
     return [label, number(case.value), change, relative, number(case.bound), certainty(case)]
 
 
-def range_rows(result: Result) -> list[list[str]]:
+def range_rows(result: ResultRecord) -> list[list[str]]:
     """Best, nominal and worst, under `RANGE_HEADER`."""
     rows = [case_row(name, case, result.nominal) for name, case in result.cases.items()]
     nominal = "no optimum" if result.nominal is None else number(result.nominal)
@@ -171,7 +171,7 @@ def range_rows(result: Result) -> list[list[str]]:
     return rows
 
 
-def solvability(result: Result) -> str:
+def solvability(result: ResultRecord) -> str:
     """What is known about scenarios with no optimum, besides the failures themselves."""
     verdicts = {"feasible": result.always_feasible, "bounded": result.always_bounded}
     if all(verdicts.values()):
@@ -182,7 +182,7 @@ def solvability(result: Result) -> str:
     return " ".join(sentences)
 
 
-def provenance(result: Result) -> str:
+def provenance(result: ResultRecord) -> str:
     methods = {name: case.method for name, case in result.cases.items()}
     if len(set(methods.values())) == 1:
         return f"Method: {next(iter(methods.values()))}; {result.seconds:.2f} s."

@@ -3,17 +3,17 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.report import summary
 from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.numbers import printable, shorten, width
 from pyomo_rsa.report.summary import Move
+from pyomo_rsa.results.records import ResultRecord
 
 LINES, COLUMNS = 24, 80
 _TOP = 5
 
 
-def result_text(result: Result) -> str:
+def result_text(result: ResultRecord) -> str:
     head = []
     for kind, moves in summary.failures(result):
         warning = f"WARNING: the model can become {kind}, for example with"
@@ -70,7 +70,7 @@ def example(moves: list[Move], among: Iterable[str]) -> str:
     return line
 
 
-def _drivers(result: Result, top: int) -> list[str]:
+def _drivers(result: ResultRecord, top: int) -> list[str]:
     rows: list[list[str]] = []
     for name, case in reversed(result.cases.items()):
         shown, rest = summary.leading_moves(result, case, top)

@@ -27,7 +27,7 @@ class Bracket:
     unit: float = 1.0
     threshold: float | None = None
     base: float = -math.inf
-    point: Point | None = None
+    incumbent: Point | None = None
     bounds: tuple[tuple[float, str], ...] = ()
     infeasible: Vector | None = None  # a scenario that the solver called infeasible
     feasible: bool = False  # whether every scenario is proven feasible
@@ -36,7 +36,7 @@ class Bracket:
 
     @property
     def value(self) -> float:
-        return -math.inf if self.point is None else self.point.value
+        return -math.inf if self.incumbent is None else self.incumbent.value
 
     @property
     def bound(self) -> float:
@@ -79,7 +79,7 @@ class Bracket:
         if point.status == "infeasible" and self.infeasible is None:
             self.infeasible = point.u
         if point.solved and point.value > self.value:
-            self.point = point
+            self.incumbent = point
             self._hold()
 
     def widened(self, bound: float) -> float:
@@ -103,7 +103,7 @@ class Bracket:
         if self.infeasible is None:
             self.infeasible = other.infeasible
         if other.value > self.value:
-            self.point = other.point
+            self.incumbent = other.incumbent
         self._hold(*other.bounds)
 
     def copy(self) -> "Bracket":

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import SolverUnavailableError
 from pyomo_rsa.solvers.interrupts import noting_interrupts
-from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, Request
+from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, SolveRequest
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def check(problem: Nonconvex) -> None:
         model.optimize()
 
 
-def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
+def solve(problem: Nonconvex, request: SolveRequest, clock: Clock) -> Outcome:
     with _model() as model:
         z = _build(model, problem, clock)
         if clock.expired:

@@ -41,7 +41,7 @@ class Nonconvex:
 
 
 @dataclass(frozen=True)
-class Request:
+class SolveRequest:
     """Stop once the bound is within either gap of a solution or at most `target`, or at `nodes`."""
 
     relative_gap: float

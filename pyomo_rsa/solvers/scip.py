@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import SolverUnavailableError
 from pyomo_rsa.solvers.interrupts import noting_interrupts
-from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, Request
+from pyomo_rsa.solvers.nonconvex import FEASIBILITY, Nonconvex, Outcome, SolveRequest
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def check() -> None:
         ) from error
 
 
-def solve(problem: Nonconvex, request: Request, clock: Clock) -> Outcome:
+def solve(problem: Nonconvex, request: SolveRequest, clock: Clock) -> Outcome:
     check()
     import pyscipopt
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, Param, SOSConstraint, Var, maximize, minimize
 
-from pyomo_rsa.bounds.cuts import Cuts
-from pyomo_rsa.bounds.sheet import Form, Sheet
+from pyomo_rsa.bounds.bilinear.cuts import Cuts
+from pyomo_rsa.bounds.bilinear.qcqp import QCQP, SparseForm
 from pyomo_rsa.problem.arrays import Indices, selection, sparse
 from pyomo_rsa.transforms.algebra import linear_rows, quadratic
-from pyomo_rsa.transforms.base import scenario_values
-from pyomo_rsa.transforms.records import End
+from pyomo_rsa.transforms.provenance import End
+from pyomo_rsa.transforms.rewrite import scenario_values
 
 # A sheet's group: its name in the model, what its labels count, and its description.
 _GROUPS = {
@@ -51,15 +51,15 @@ class BQPWriter:
     bounds that the user's variables `own` must be given.
     """
 
-    def __init__(self, end: End, sheet: Sheet, own: list[Any], cuts: Cuts | None) -> None:
-        self._end, self._sheet = end, sheet
+    def __init__(self, end: End, qcqp: QCQP, own: list[Any], cuts: Cuts | None) -> None:
+        self._end, self._sheet = end, qcqp
         self._names = {
             "rows": end.problem.row_names,
             "columns": end.problem.column_names,
             "coordinates": _coordinate_names(end),
         }
         self.block = block = Block(concrete=True, doc=f"The {end.case} case as a bilinear program")
-        self.variables: list[Any] = [1.0] * sheet.size
+        self.variables: list[Any] = [1.0] * qcqp.size
         self._write_variables(own)
         size = end.problem.region.size
         coordinates = selection(np.arange(size), size)
@@ -93,13 +93,13 @@ class BQPWriter:
             for j, member in zip(at, members, strict=False):
                 self.variables[j] = member
 
-    def _write_objective(self) -> Form:
+    def _write_objective(self) -> SparseForm:
         """Returns what the cuts are to bound."""
         block, sign, level = self.block, self._end.sign, self._sheet.objective
         if self._sheet.caps:
             # Solvers relax an objective and a constraint apart, so a cap needs a variable to hold.
             block.optimum = Var(doc="The LP's optimum")
-            level = Form.linear(np.array([float(sign)]), np.array([len(self.variables)]))
+            level = SparseForm.linear(np.array([float(sign)]), np.array([len(self.variables)]))
             self.variables.append(block.optimum)
             block.attained = Constraint(expr=self._expression(level - self._sheet.objective) <= 0)
         block.objective = Objective(
@@ -140,22 +140,22 @@ class BQPWriter:
                 rule = partial(_pair, pairs)
                 self.block.add_component(name, SOSConstraint(keys, rule=rule, sos=1, doc=doc))
 
-    def _write_cuts(self, cuts: Cuts, level: Form) -> None:
-        sheet = self._sheet
-        groups = {name: [level - cap] for name, cap in sheet.caps.items()}
-        groups["marginal_norm"] = [-f for f in sheet.quadratics.get("marginal_norm_value", [])]
+    def _write_cuts(self, cuts: Cuts, level: SparseForm) -> None:
+        qcqp = self._sheet
+        groups = {name: [level - cap] for name, cap in qcqp.caps.items()}
+        groups["marginal_norm"] = [-f for f in qcqp.quadratics.get("marginal_norm_value", [])]
         if cuts.floor is not None:
-            groups["incumbent"] = [Form.constant(cuts.floor) - level]
+            groups["incumbent"] = [SparseForm.constant(cuts.floor) - level]
         self.block.cuts = Block(concrete=True, doc="Redundant, but of help to a global solver")
         for name, forms in groups.items():
             if rule := self._nonpositive(forms):
                 self.block.cuts.add_component(name, Constraint(list(rule), rule=rule))
 
-    def _nonpositive(self, forms: list[Form]) -> dict[int, Any]:
+    def _nonpositive(self, forms: list[SparseForm]) -> dict[int, Any]:
         telling = [form for form in forms if form.matrix(len(self.variables))[:, 1:].nnz]
         return {i: (None, self._expression(form), 0.0) for i, form in enumerate(telling)}
 
-    def _expression(self, form: Form) -> Any:
+    def _expression(self, form: SparseForm) -> Any:
         return quadratic(form.matrix(len(self.variables)), self.variables)
 
     def _describe(self, group: str, labels: Indices) -> tuple[str, list[Any], str | None]:

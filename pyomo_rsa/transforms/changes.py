@@ -9,13 +9,13 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core import Constraint, Objective, Param, SOSConstraint, Var
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
-from pyomo_rsa.bounds.sheet import Form
+from pyomo_rsa.bounds.bilinear.qcqp import SparseForm
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.arrays import Sparse, diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.problem.bqp import BQP, Quadratic
 from pyomo_rsa.transforms.algebra import foreign_components, terms_of
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
-from pyomo_rsa.transforms.records import BQPRecord, End, Snapshot
+from pyomo_rsa.transforms.provenance import BQPRecord, End, Snapshot
 
 _REDO = "Make the change in the annotated LP, and apply rsa.bqp again."
 
@@ -59,13 +59,13 @@ def additions(model: Any, record: BQPRecord) -> list[Addition]:
     _check_unchanged(model, snapshot)
     written = ComponentMap(snapshot.constraints + snapshot.cuts)
     column = ComponentMap((variable, 1 + j) for j, variable in enumerate(record.variables))
-    found: list[tuple[str, Form, bool]] = []
+    found: list[tuple[str, SparseForm, bool]] = []
 
-    def restrict(name: str, form: Form, lower: float, upper: float) -> None:
+    def restrict(name: str, form: SparseForm, lower: float, upper: float) -> None:
         if lower > -math.inf:
-            found.append((name, form - Form.constant(lower), lower == upper))
+            found.append((name, form - SparseForm.constant(lower), lower == upper))
         if lower != upper < math.inf:
-            found.append((name, Form.constant(upper) - form, False))
+            found.append((name, SparseForm.constant(upper) - form, False))
 
     for constraint in model.component_data_objects(Constraint, active=True):
         if isinstance(constraint, SecondOrderCone | SemidefiniteCone):
@@ -87,7 +87,7 @@ def additions(model: Any, record: BQPRecord) -> list[Addition]:
                 lower if lower > low else None, upper if upper < high else None
             )
         if lower > -math.inf or upper < math.inf:
-            restrict(variable.name, Form.linear(np.ones(1), np.array([j])), lower, upper)
+            restrict(variable.name, SparseForm.linear(np.ones(1), np.array([j])), lower, upper)
     return _in_z(found, record, len(column) - len(record.variables))
 
 
@@ -159,7 +159,7 @@ def _check_unchanged(model: Any, snapshot: Snapshot) -> None:
             raise RSAError(f"'{datum.name}' was changed, but the BQP holds its old value. {_REDO}")
 
 
-def _form(constraint: Any, body: Any, column: ComponentMap, end: End) -> Form:
+def _form(constraint: Any, body: Any, column: ComponentMap, end: End) -> SparseForm:
     """The body over the columns, to which any new variable is added."""
     whole = constraint.expr
     for leaf in (*identify_mutable_parameters(whole), *identify_variables(whole)):
@@ -181,10 +181,10 @@ def _form(constraint: Any, body: Any, column: ComponentMap, end: End) -> Form:
     places = [(0, 0), *((0, at(variable)) for variable in terms.linear_vars)]
     places += [(at(first), at(second)) for first, second in terms.quadratic_vars]
     weights = np.array([terms.constant, *terms.linear_coefs, *terms.quadratic_coefs], dtype=float)
-    return Form(weights, *np.array(places).T)
+    return SparseForm(weights, *np.array(places).T)
 
 
-def _in_z(found: list[tuple[str, Form, bool]], record: BQPRecord, new: int) -> list[Addition]:
+def _in_z(found: list[tuple[str, SparseForm, bool]], record: BQPRecord, new: int) -> list[Addition]:
     known = record.from_z.shape[1]
     size = known + new
     from_z = stack(

@@ -16,7 +16,7 @@ from pyomo.core.kernel.conic import quadratic, svec_psdcone
 from pyomo_rsa.errors import RSAError
 
 
-class _Cone(ActiveComponent):
+class _ConeComponent(ActiveComponent):
     _x: tuple[Any, ...]
 
     def __init__(self, doc: str | None) -> None:
@@ -45,7 +45,7 @@ class _Cone(ActiveComponent):
         return header, [(None, self)], ("Cone", "Members"), lambda *_: row
 
 
-class SecondOrderCone(_Cone, quadratic):
+class SecondOrderCone(_ConeComponent, quadratic):
     """The 2-norm of `x` is at most `r`."""
 
     def __init__(self, r: Any, x: Iterable[Any], doc: str | None = None) -> None:
@@ -64,7 +64,7 @@ class SecondOrderCone(_Cone, quadratic):
         return None, self.body, 0.0
 
 
-class SemidefiniteCone(_Cone, svec_psdcone):
+class SemidefiniteCone(_ConeComponent, svec_psdcone):
     """`x` is a semidefinite matrix's lower triangle by columns, off-diagonals times sqrt(2)."""
 
     def __init__(self, x: Iterable[Any], doc: str | None = None) -> None:

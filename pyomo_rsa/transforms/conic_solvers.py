@@ -20,7 +20,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import SolverUnavailableError
 from pyomo_rsa.problem.conic import ConicSolution
-from pyomo_rsa.solvers.conic import require_conic, solve_conic
+from pyomo_rsa.solvers.conic_choice import require_conic, solve_conic
 from pyomo_rsa.transforms.conic_reader import ConicModel, read_conic
 
 _ENDINGS = {

@@ -3,9 +3,9 @@
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core import TransformationFactory
 
-from pyomo_rsa.transforms.bqp import BQPTransformation
 from pyomo_rsa.transforms.conic_solvers import SCS, Clarabel, LegacyClarabel, LegacySCS
-from pyomo_rsa.transforms.sdp import SDPTransformation
+from pyomo_rsa.transforms.to_bqp import BQPTransformation
+from pyomo_rsa.transforms.to_sdp import SDPTransformation
 
 TransformationFactory.register(
     "rsa.bqp", doc="Write the best or worst case of an uncertain LP as a bilinear program."

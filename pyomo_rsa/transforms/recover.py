@@ -13,20 +13,20 @@ from pyomo.opt import SolverResults
 
 from pyomo_rsa.analysis.analyze import analyze_problem
 from pyomo_rsa.analysis.certify import certified_case
-from pyomo_rsa.analysis.result import Case
-from pyomo_rsa.bounds.allowance import conic_bound, extent
-from pyomo_rsa.bounds.sizes import Sizes
-from pyomo_rsa.bounds.tolerances import allowance, pair_ranges
+from pyomo_rsa.bounds.bilinear.solver_error import allowance, pair_ranges
+from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair
+from pyomo_rsa.bounds.sdp.safeguard import conic_bound, extent
 from pyomo_rsa.errors import RSAError, RSAWarning
 from pyomo_rsa.modeling.structure import check_model
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import symmetric
 from pyomo_rsa.problem.lift import conic_form
-from pyomo_rsa.search.explore import start
-from pyomo_rsa.search.work import Work
+from pyomo_rsa.results.records import Case
+from pyomo_rsa.search.multistart import start
+from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.transforms.changes import additions, narrowed
-from pyomo_rsa.transforms.records import BQPRecord, End, SDPRecord, find_block
+from pyomo_rsa.transforms.provenance import BQPRecord, End, SDPRecord, find_block
 from pyomo_rsa.transforms.sdp_block import triangle_weights
 
 _TOLERANCE = 1e-6  # that Gurobi and SCIP work to by default
@@ -67,9 +67,9 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
         claim = math.inf
     bound = math.inf
     if claim < math.inf:
-        work = Work(end.scaled_lp, end.problem.region)
-        start(work, tuple(points))
-        bound = _priced(work, end, claim) if duals is None else _certificate(work, record, duals)
+        sub = Subproblem(end.scaled_lp, end.problem.region)
+        start(sub, tuple(points))
+        bound = _priced(sub, end, claim) if duals is None else _certificate(sub, record, duals)
     if bound == math.inf and time_limit != 0:
         return _proven_here(end, points, time_limit)
     seconds = time.time() - started
@@ -121,9 +121,9 @@ def _dual_bound(results: Any, end: End) -> float:
     return end.sign * float(bound)
 
 
-def _priced(work: Work, end: End, claim: float) -> float:
+def _priced(sub: Subproblem, end: End, claim: float) -> float:
     """The solver worked in the user's units, and rescaled them. The numbers must suit both."""
-    ends = pair_ranges(work)
+    ends = pair_ranges(sub)
     if allowance(claim / end.scaling.objective, ends, _TOLERANCE) == math.inf:
         return math.inf
     return claim + allowance(claim, ends * end.units(1 + ends.shape[1])[1:], _TOLERANCE)
@@ -161,9 +161,9 @@ def _multipliers(model: Any, block: Any, record: SDPRecord) -> Vector | None:
     return duals
 
 
-def _certificate(work: Work, record: Any, duals: Vector) -> float:
+def _certificate(sub: Subproblem, record: Any, duals: Vector) -> float:
     """A bound on the high end, which holds however poor the multipliers are."""
-    box = extent(build_bqp(work.lp, work.region), record.reduction, Sizes(work))
+    box = extent(build_bqp(sub.lp, sub.region), record.reduction, OptimalPair(sub))
     return record.end.scaling.objective * conic_bound(conic_form(record.lift), duals, box)
 
 

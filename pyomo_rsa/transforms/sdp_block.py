@@ -9,9 +9,9 @@ from pyomo_rsa.problem.arrays import Sparse, Vector, beside, diagonal, selection
 from pyomo_rsa.problem.conic import triangle
 from pyomo_rsa.problem.lift import Lift, lifted_rows
 from pyomo_rsa.transforms.algebra import linear_rows
-from pyomo_rsa.transforms.base import scenario_values
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
-from pyomo_rsa.transforms.records import End
+from pyomo_rsa.transforms.provenance import End
+from pyomo_rsa.transforms.rewrite import scenario_values
 
 
 def triangle_weights(order: int) -> Vector:

@@ -44,7 +44,7 @@ def test_a_failing_solver_leaves_the_others_to_close_the_gap(monkeypatch, caplog
     def fail(*_):
         raise FloatingPointError("overflow")
 
-    monkeypatch.setattr("pyomo_rsa.bounds.vertices._visit", fail)
+    monkeypatch.setattr("pyomo_rsa.bounds.enumeration._visit", fail)
     worst = rsa.analyze(inventory.build(), cases="worst").worst
     assert (worst.status, worst.value) == ("optimal", pytest.approx(25600))
     assert "overflow" in caplog.text

@@ -7,7 +7,7 @@ import pyomo_rsa as rsa
 from pyomo_rsa.analysis import drivers as module
 from pyomo_rsa.analysis.drivers import drivers
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 from tests.analysis.small_models import purchase, sales
 
 WIDE = rsa.Box(absolute=1)

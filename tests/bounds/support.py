@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 from scipy.optimize import linprog
 
 import pyomo_rsa as rsa
-from pyomo_rsa.analysis.driver import Job, drive
-from pyomo_rsa.analysis.frame import Frame
+from pyomo_rsa.analysis.runner import Job, drive
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 
 
 def planning_data(seed, rows, columns):
@@ -48,10 +48,10 @@ def worst_vertex(A, b, c, widths, gamma=None):
 
 def begin(model, case="worst"):
     """The case's job, knowing one scenario only, and the user's objective per unit of it."""
-    frame = Frame(read(model))
-    work = frame.work(case)
-    work.bracket.attain(frame.orient(case, frame.first_point()))
-    return work, frame.factor(case)
+    scaled = ScaledProblem(read(model))
+    sub = scaled.subproblem(case)
+    sub.bracket.attain(scaled.orient(case, scaled.first_point()))
+    return sub, scaled.factor(case)
 
 
 def carry_out(plan):

@@ -11,17 +11,18 @@ from scipy.optimize import linprog
 
 import pyomo_rsa as rsa
 from examples import dispatch, temporal_network
-from pyomo_rsa.bounds.affine import bound_by_learned_rule, bound_by_rule
-from pyomo_rsa.bounds.choices import bound_by_choices, ladders
-from pyomo_rsa.bounds.cuts import derive_cuts
-from pyomo_rsa.bounds.enclosure import Enclosure, extend
-from pyomo_rsa.bounds.implied import implied_marginals
-from pyomo_rsa.bounds.marginals import Marginals
-from pyomo_rsa.bounds.nodes import Node
-from pyomo_rsa.bounds.stretch import stretch
-from pyomo_rsa.bounds.vertices import bound_by_vertices
+from pyomo_rsa.bounds.bilinear.cuts import derive_cuts
+from pyomo_rsa.bounds.enumeration import bound_by_vertices
+from pyomo_rsa.bounds.mccormick.enclosure import Enclosure, extend
+from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals, Marginals, Tightening
+from pyomo_rsa.bounds.mccormick.milp import bound_by_milp, grids
+from pyomo_rsa.bounds.mccormick.nodes import Node
+from pyomo_rsa.bounds.mccormick.probing import probe
+from pyomo_rsa.bounds.mccormick.propagation import implied_marginals
+from pyomo_rsa.bounds.rules.affine import bound_by_learned_rule, bound_by_rule
+from pyomo_rsa.bounds.schedule import Schedule
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.work import Work
+from pyomo_rsa.search.subproblem import Subproblem
 from tests.bounds.support import begin, carry_out, planning_data, planning_model, worst_vertex
 from tests.oracle.build import build
 from tests.oracle.generate import generate
@@ -36,13 +37,13 @@ def case(seed, gamma):
     return planning_model(*data, gamma), worst_vertex(*data, gamma)
 
 
-def tighten(work, rounds=8):
-    marginals = Marginals(work)
-    for _ in range(rounds):
-        marginals.vertices = math.inf
-        if not (marginals.finished or work.bracket.closed):
-            carry_out(marginals.grow(0.1))
-    return marginals
+def tighten(sub, rounds=8):
+    schedule = Schedule(sub)
+    arguments = FirstIntervals(schedule), Tightening(schedule)
+    for argument in arguments * (rounds + 1):
+        if argument.applies() and not sub.bracket.closed:
+            carry_out(argument.step())
+    return schedule.shared(Marginals)
 
 
 @pytest.fixture
@@ -55,66 +56,65 @@ def claims(monkeypatch):
         return prove(bracket, bound, method)
 
     monkeypatch.setattr(Bracket, "prove", record)
-    monkeypatch.setattr("pyomo_rsa.bounds.marginals.count_vertices", lambda form: math.inf)
     return made
 
 
 @pytest.mark.parametrize(("seed", "gamma"), CASES)
 def test_vertices_are_exact(seed, gamma):
     model, worst = case(seed, gamma)
-    work, factor = begin(model)
-    carry_out(bound_by_vertices(work, work.forms.get()))
-    assert [factor * work.bracket.value, factor * work.bracket.bound] == pytest.approx([worst] * 2)
+    sub, factor = begin(model)
+    carry_out(bound_by_vertices(sub, sub.forms.get()))
+    assert [factor * sub.bracket.value, factor * sub.bracket.bound] == pytest.approx([worst] * 2)
 
 
 @pytest.mark.parametrize(("seed", "gamma"), CASES)
 def test_tightening_closes_the_gap(seed, gamma, claims):
     model, worst = case(seed, gamma)
-    work, factor = begin(model)
-    tighten(work, rounds=30)
-    assert work.bracket.closed and work.bracket.feasible
-    assert factor * work.bracket.value == pytest.approx(worst, rel=1e-4)
+    sub, factor = begin(model)
+    tighten(sub, rounds=30)
+    assert sub.bracket.closed and sub.bracket.feasible
+    assert factor * sub.bracket.value == pytest.approx(worst, rel=1e-4)
     assert factor * min(claims) >= worst * (1 - 1e-7)
 
 
 @pytest.mark.parametrize(("seed", "gamma"), CASES)
 def test_bounds_hold_when_the_search_finds_nothing(seed, gamma, claims, monkeypatch):
-    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    monkeypatch.setattr(Subproblem, "offer", lambda sub, u: None)
     model, worst = case(seed, gamma)
-    work, factor = begin(model)
-    bound_by_rule(work, work.forms.get(), radius=4)
-    tighten(work, rounds=3)
-    stretch(work, work.forms.get())
-    assert factor * work.bracket.value < worst
-    assert {"affine rule", "stretching"} < {method for _, method in work.bracket.bounds}
+    sub, factor = begin(model)
+    bound_by_rule(sub, sub.forms.get(), radius=4)
+    tighten(sub, rounds=3)
+    probe(sub, sub.forms.get())
+    assert factor * sub.bracket.value < worst
+    assert {"affine rule", "stretching"} < {method for _, method in sub.bracket.bounds}
     assert factor * min(claims) >= worst * (1 - 1e-7)
 
 
-def choose(work):
+def choose(sub):
     """The integer program over the first proven intervals, where it applies."""
-    enclosure = extend(work, Enclosure(work.forms.get("costs")), 1.0)
+    enclosure = extend(sub, Enclosure(sub.forms.get("costs")), 1.0)
     form = enclosure.form
-    if enclosure.marginals is not None and ladders(form):
+    if enclosure.marginals is not None and grids(form):
         root = Node(np.array([form.outer.lower, form.outer.upper]), enclosure.marginals)
-        bound_by_choices(work, form, root, -math.inf, nodes=10_000)
+        bound_by_milp(sub, form, root, -math.inf, nodes=10_000)
 
 
 @pytest.mark.parametrize(("seed", "gamma"), CASES)
 def test_the_integer_program_is_exact(seed, gamma, monkeypatch):
-    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    monkeypatch.setattr(Subproblem, "offer", lambda sub, u: None)
     model, worst = case(seed, gamma)
-    work, factor = begin(model)
-    choose(work)
-    assert work.bracket.method == "integer program"
-    assert worst <= factor * work.bracket.bound <= worst * (1 + 1e-4)
+    sub, factor = begin(model)
+    choose(sub)
+    assert sub.bracket.method == "integer program"
+    assert worst <= factor * sub.bracket.bound <= worst * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("everything", [False, True])
 @pytest.mark.parametrize(("seed", "gamma"), CASES)
 def test_a_learned_rule_is_a_bound(seed, gamma, everything, claims):
     model, worst = case(seed, gamma)
-    work, factor = begin(model)
-    bound_by_learned_rule(work, work.forms.get(), everything)
+    sub, factor = begin(model)
+    bound_by_learned_rule(sub, sub.forms.get(), everything)
     assert worst * (1 - 1e-7) <= factor * min(claims) < 2 * worst
 
 
@@ -125,14 +125,14 @@ def lowest_claims(seed, claims):
     for end in ("best", "worst") if truth.best else ():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rsa.RSAWarning)
-            work, factor = begin(build(spec), end)
+            sub, factor = begin(build(spec), end)
         claims.clear()
-        form = tighten(work, rounds=2).form
+        form = tighten(sub, rounds=2).form
         if form.outer.size:
-            bound_by_rule(work, form, radius=4)
-            bound_by_learned_rule(work, form, everything=seed % 2 == 0)
-            stretch(work, form)
-            choose(work)
+            bound_by_rule(sub, form, radius=4)
+            bound_by_learned_rule(sub, form, everything=seed % 2 == 0)
+            probe(sub, form)
+            choose(sub)
         attained = getattr(truth, end)
         value, noise = np.array([attained.value, attained.noise]) * spec.units.objective / factor
         slack = 1e-6 * max(abs(value), 1 / abs(factor)) + abs(noise)
@@ -140,7 +140,7 @@ def lowest_claims(seed, claims):
 
 
 def test_bounds_hold_on_every_kind_of_set(claims, monkeypatch):
-    monkeypatch.setattr(Work, "offer", lambda work, u: None)
+    monkeypatch.setattr(Subproblem, "offer", lambda sub, u: None)
     pairs = [pair for seed in (*range(16), 356) for pair in lowest_claims(seed, claims)]
     assert sum(math.isfinite(claim) for _, claim in pairs) > 10
     assert [pair for pair in pairs if pair[1] < pair[0]] == []
@@ -189,8 +189,8 @@ def test_prices_follow_from_the_rows_where_some_plant_has_room():
     # A plant with room earns no rent, so market j pays from 1 + j / 10 to 5 + j / 10.
     m = one_line(5)
     m.range = rsa.Uncertain(rhs=[m.meet], within=rsa.Box(absolute=3))
-    work, factor = begin(m)
-    enclosure = extend(work, Enclosure(work.forms.get("costs")), 1.0)
+    sub, factor = begin(m)
+    enclosure = extend(sub, Enclosure(sub.forms.get("costs")), 1.0)
     prices = factor * implied_marginals(enclosure.form, enclosure.rays) / 3
     assert prices == pytest.approx(np.add.outer([1, 5], np.arange(1, 6) / 10))
 
@@ -233,9 +233,9 @@ def test_independent_parts_add_up():
 @pytest.mark.parametrize("norm", [1, 2])
 def test_an_affine_rule_gives_the_published_bound_on_the_temporal_network(norm):
     # Xu and Burer (2018) show that symmetric rules give s. Split rules are exact in the 1-norm.
-    work, factor = begin(temporal_network.build(6, norm))
-    bound_by_rule(work, work.forms.get(), radius=16)
-    assert factor * work.bracket.bound == pytest.approx(3.5 if norm == 1 else 6, rel=1e-6)
+    sub, factor = begin(temporal_network.build(6, norm))
+    bound_by_rule(sub, sub.forms.get(), radius=16)
+    assert factor * sub.bracket.bound == pytest.approx(3.5 if norm == 1 else 6, rel=1e-6)
 
 
 def test_a_local_rule_bounds_the_dispatch():
@@ -246,8 +246,8 @@ def test_a_local_rule_bounds_the_dispatch():
 
 def test_cuts_hold_for_the_duals_of_any_scenario():
     A, b, c, widths = data = planning_data(5, 6, 10)
-    work, factor = begin(planning_model(*data))
-    cuts = derive_cuts(work.lp, work.region)
+    sub, factor = begin(planning_model(*data))
+    cuts = derive_cuts(sub.lp, sub.region)
     assert np.isfinite([cuts.marginal_lower, cuts.marginal_upper]).all()
     for z in np.random.default_rng(0).choice([-1, 0, 1], (40, 6)):
         g = widths * linprog(c, A_eq=A, b_eq=b + widths * z).eqlin.marginals / factor

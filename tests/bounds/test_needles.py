@@ -8,7 +8,7 @@ import pytest
 
 import pyomo_rsa as rsa
 from examples import network
-from pyomo_rsa.bounds.sizes import Sizes
+from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair
 from pyomo_rsa.problem.arrays import zeros
 from tests.oracle.alone import alone
 from tests.published import NETWORK
@@ -121,7 +121,7 @@ def test_a_bound_that_cannot_be_proven_is_only_an_estimate():
 
 
 def test_a_relaxation_without_a_proven_box_closes_nothing(monkeypatch):
-    monkeypatch.setattr(Sizes, "rows", lambda self, program, primal: zeros(0, program.size))
+    monkeypatch.setattr(OptimalPair, "rows", lambda self, program, primal: zeros(0, program.size))
     case = rsa.analyze(network.build("SOC"), cases=["worst"], method="sdp", solver="admm").worst
     assert (case.bound, case.status) == (math.inf, "gap")
     assert case.estimate == pytest.approx(NETWORK["SOC", 0.01][1][0], rel=2e-4)

@@ -10,7 +10,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import pyomo_rsa as rsa
-from pyomo_rsa.modeling.reader import read
+from pyomo_rsa.modeling.to_problem import read
 from tests.modeling.styles import plain
 from tests.modeling.support import printed
 

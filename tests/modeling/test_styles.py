@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rsa as rsa
-from pyomo_rsa.modeling.reader import read
 from pyomo_rsa.modeling.realize import realize
+from pyomo_rsa.modeling.to_problem import read
 from tests.modeling import styles
 from tests.modeling.support import farthest, optimum, printed, pyomo_optimum
 

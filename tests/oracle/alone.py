@@ -7,21 +7,53 @@ from unittest import mock
 import numpy as np
 
 import pyomo_rsa as rsa
-from pyomo_rsa.analysis.driver import Job, drive
-from pyomo_rsa.analysis.frame import Frame
 from pyomo_rsa.analysis.geometry import change_of, locate
-from pyomo_rsa.bounds.arguments import ARGUMENTS
+from pyomo_rsa.analysis.runner import Job, drive
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.bounds import schedule
+from pyomo_rsa.bounds.argument import Argument
+from pyomo_rsa.bounds.bilinear.global_solve import bound_globally
+from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.modeling.reader import read
-from pyomo_rsa.search.climb import Climber
+from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.local_search import LocalSearch
+from pyomo_rsa.search.subproblem import run
 from pyomo_rsa.search.tripwire import CutOff, Tripwire
+
+
+class Global(Argument):
+    name = "global"
+
+    def applies(self):
+        return self.turns == 0
+
+    def cost(self):
+        return 0.0
+
+    def step(self):
+        yield from run(self.sub, bound_globally, "scip")
+
+
+ARGUMENTS = {kind.name: kind for kind in (*schedule.ARGUMENTS, Global)}
+del ARGUMENTS["restarts"], ARGUMENTS["first intervals"]  # these claim no bound
+
+
+def _by_itself(sub, kind):
+    """Its turns whatever they cost, and more with the first intervals if there is no bound yet."""
+    plan = schedule.Schedule(sub, limit=0.39)
+    argument, intervals = kind(plan), FirstIntervals(plan)
+    for chosen in [argument] * 6 + [intervals] * 5 + [argument] * 2:
+        wanted = not sub.bracket.closed if chosen is argument else sub.bracket.bound == np.inf
+        if wanted and chosen.applies() and getattr(chosen, "left", 0) < 1000:
+            chosen.turns += 1
+            yield from chosen.step()
 
 
 @contextmanager
 def search_off():
     """No climbing. A scenario is then known only if an argument happens to solve the LP there."""
-    with mock.patch.object(Climber, "climb", lambda _, u: (-np.inf, np.zeros(len(u)))):
+    with mock.patch.object(LocalSearch, "climb", lambda _, u: (-np.inf, np.zeros(len(u)))):
         yield
 
 
@@ -32,22 +64,22 @@ def alone(model, case, scenario, names=tuple(ARGUMENTS), noise=0.0, seconds=5.0)
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rsa.RSAWarning)
-        frame = Frame(read(model))
-    u, inside = locate(frame.problem, change_of(frame.problem, scenario))
-    known, first = Evaluator(frame.lp).solve(u), frame.first_point()
+        scaled = ScaledProblem(read(model))
+    u, inside = locate(scaled.problem, change_of(scaled.problem, scenario))
+    known, first = Evaluator(scaled.lp).solve(u), scaled.first_point()
     found = {}
     for name in names:
-        work = frame.work(case, Clock.after(seconds))
-        work.bracket.attain(frame.orient(case, first))
+        sub = scaled.subproblem(case, Clock.after(seconds))
+        sub.bracket.attain(scaled.orient(case, first))
         if inside and known.solved:
-            point = frame.orient(case, known)
+            point = scaled.orient(case, known)
             # The scenario was located only to a tolerance.
-            slope = np.abs(work.lp.B.T @ point.y + work.lp.C.T @ point.x + work.lp.d).sum()
-            work.tripwire = Tripwire(point, noise / abs(frame.factor(case)) + 1e-8 * slope)
+            slope = np.abs(sub.lp.B.T @ point.y + sub.lp.C.T @ point.x + sub.lp.d).sum()
+            sub.tripwire = Tripwire(point, noise / abs(scaled.factor(case)) + 1e-8 * slope)
         try:
             with search_off():
-                drive([Job(ARGUMENTS[name](work))], work.clock)
-            found[name] = frame.factor(case) * work.bracket.bound
+                drive([Job(_by_itself(sub, ARGUMENTS[name]))], sub.clock)
+            found[name] = scaled.factor(case) * sub.bracket.bound
         except CutOff as step:
             found[name] = step
     return found

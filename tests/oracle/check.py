@@ -14,8 +14,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 import pyomo_rsa as rsa
-from pyomo_rsa.bounds.arguments import ARGUMENTS
-from tests.oracle.alone import alone, search_off
+from tests.oracle.alone import ARGUMENTS, alone, search_off
 from tests.oracle.bases import LOOSE
 from tests.oracle.build import build
 from tests.oracle.truth import Truth

@@ -12,7 +12,7 @@ from pyomo_rsa.problem.bqp import Quadratic, bqp_point, build_bqp
 from pyomo_rsa.problem.conic import triangle
 from pyomo_rsa.problem.lift import build_lift, conic_form, lifted_rows
 from pyomo_rsa.problem.reduction import dual_half, reduce_bqp
-from pyomo_rsa.solvers.conic import solve_conic
+from pyomo_rsa.solvers.conic_choice import solve_conic
 from tests.relaxations import (
     grid_solutions,
     make_lp,

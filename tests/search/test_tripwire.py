@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pyomo_rsa.bounds import enclosure, marginals, sizes
-from pyomo_rsa.bounds.envelope import Envelope
-from pyomo_rsa.bounds.nodes import Node, Workshop
-from pyomo_rsa.bounds.rule_program import RuleProgram
-from pyomo_rsa.problem.levels import Ladder
+from pyomo_rsa.bounds.mccormick import enclosure, marginals, optimal_pair
+from pyomo_rsa.bounds.mccormick.envelope import Envelope
+from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver
+from pyomo_rsa.bounds.rules.counterpart import Counterpart
+from pyomo_rsa.problem.vertex_grid import VertexGrid
 from tests.bounds.test_needles import room_that_can_only_grow, two_budgets
 from tests.oracle.alone import alone
 
@@ -34,17 +34,22 @@ def one_budget():
 
 
 SPOILED = [
-    (Ladder, "narrow", lambda _: collapse, "a ladder's rules"),
+    (VertexGrid, "narrow", lambda _: collapse, "a grid's rules"),
     (Envelope, "maximise", lambda _: lambda *_: ("infeasible", np.inf), "the McCormick envelope"),
     (Node, "move", lambda _: slam, "tightening"),
-    (Workshop, "branch", lambda _: lambda s, n, r: [replace(n, bound=-np.inf)] * 2, "branching"),
+    (NodeSolver, "branch", lambda _: lambda s, n, r: [replace(n, bound=-np.inf)] * 2, "branching"),
     (marginals, "implied_marginals", lambda f: lambda *a: 0 * f(*a), "the rows' intervals"),
     (enclosure, "with_ray", lambda f: lambda *a: halved(f(*a)), "a ray's cut"),
-    (sizes, "_slack_limits", lambda f: lambda *a: np.zeros(len(f(*a))), "the limits on the slacks"),
-    (RuleProgram, "highest_cost", lambda f: lambda *a: f(*a) / 9, "affine rule"),
+    (
+        optimal_pair,
+        "_slack_limits",
+        lambda f: lambda *a: np.zeros(len(f(*a))),
+        "the limits on the slacks",
+    ),
+    (Counterpart, "highest_cost", lambda f: lambda *a: f(*a) / 9, "affine rule"),
 ]
 WHERE = {
-    "a ladder's rules": (one_budget, "tightening"),
+    "a grid's rules": (one_budget, "tightening"),
     "a ray's cut": (room_that_can_only_grow, "tightening"),
     "the limits on the slacks": (two_budgets, "global"),
     "affine rule": (two_budgets, "local rule"),

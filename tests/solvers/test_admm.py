@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from pyomo_rsa.bounds.recession import free_rays
+from pyomo_rsa.bounds.sdp.recession import free_rays
 from pyomo_rsa.problem.bqp import bqp_point, build_bqp
 from pyomo_rsa.problem.lift import build_lift, conic_form
 from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.solvers.admm import ADMM, project_cones
 from pyomo_rsa.solvers.anderson import Anderson
-from pyomo_rsa.solvers.conic import solve_conic
+from pyomo_rsa.solvers.conic_choice import solve_conic
 from tests.relaxations import grid_solutions, random_lp, temporal, unit_region
 
 

@@ -16,7 +16,7 @@ from pyomo_rsa.problem.conic import ConicProgram, symmetric, triangle
 from pyomo_rsa.problem.lift import build_lift, conic_form
 from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.solvers import conic_mosek
-from pyomo_rsa.solvers.conic import CONIC_SOLVERS, require_conic, solve_conic
+from pyomo_rsa.solvers.conic_choice import CONIC_SOLVERS, require_conic, solve_conic
 from pyomo_rsa.solvers.interrupts import run_clarabel
 from tests.relaxations import temporal
 

@@ -1,0 +1,106 @@
+"""Following the LP along the line u = t * (1, ..., 1), one optimal basis at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.problem.arrays import Vector, sparse
+from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.program import Program
+from pyomo_rsa.solvers.highs import Simplex
+
+_NOISE = 1e-11  # how far a sign may be wrong before a basis counts as left
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One basis, found at `t` and optimal from `start` to `end`: marginal values are affine."""
+
+    t: float
+    start: float
+    end: float
+    value: float
+    marginals: Vector
+    slope: Vector
+
+    def marginals_at(self, t: float) -> Vector:
+        return self.marginals + (t - self.t) * self.slope
+
+
+class LinePath(Simplex):
+    """Parametric simplex on a well-scaled LP whose costs and right-hand sides move together."""
+
+    def __init__(self, lp: ParametricLP, clock: Clock) -> None:
+        # Certain rows of one variable become bounds: no marginal value needs their duals.
+        single = (np.diff(lp.A.indptr) == 1) & (np.diff(lp.B.indptr) == 0)
+        column, weight = lp.A[single].indices, lp.A[single].data
+        limit = lp.b[single] / weight
+        below, above = (weight > 0) | lp.equal[single], (weight < 0) | lp.equal[single]
+        self.lower, self.upper = np.where(lp.nonneg, 0.0, -np.inf), np.full(len(lp.c), np.inf)
+        np.maximum.at(self.lower, column[below], limit[below])
+        np.minimum.at(self.upper, column[above], limit[above])
+        self.lp = lp
+        self.A, self.b, self.equal = lp.A[~single], lp.b[~single], lp.equal[~single]
+        self.At, self.Bt, self.Ct = sparse(self.A.T), sparse(lp.B[~single].T), sparse(lp.C.T)
+        self.db, self.dc = self.Bt.sum(axis=0), self.Ct.sum(axis=0)
+        top = np.where(self.equal, self.b, np.inf)
+        super().__init__(Program(lp.c, self.A, self.b, top, self.lower, self.upper), clock)
+
+    def segment(self, t: float) -> Segment | None:
+        """None if the LP has no optimum at t, or the clock ran out."""
+        lp, moving = self.lp, np.flatnonzero(self.db)
+        b, c = self.b + t * self.db, lp.c + t * self.dc
+        self.set_row_bounds(moving, b[moving], np.where(self.equal, b, np.inf)[moving])
+        self.set_cost(c)
+        status = self.solve()
+        if status != "optimal":  # a path along the edge of feasibility is a rounding error outside
+            status = self.solve_loosely(1e-7)
+        if status != "optimal":
+            return None
+        x, y, reduced = self.x, self.row_duals, self.reduced_costs
+        value = self.objective + lp.d0 + t * float(lp.d.sum())
+        marginals = self.Bt @ y + self.Ct @ x + lp.d
+        rates = self._rates()
+        if rates is None:
+            return Segment(t, t, t, value, marginals, np.zeros(len(marginals)))
+        dx, dy, basic, loose = rates
+        slack, dslack = self.A @ x - b, self.A @ dx - self.db
+        dreduced = self.dc - self.At @ dy
+        conditions = [
+            (basic, x - self.lower, dx),
+            (basic, self.upper - x, -dx),
+            (loose, slack, dslack),
+            (loose & self.equal, -slack, -dslack),
+            (~loose & ~self.equal, y, dy),
+            (~basic & (x < self.upper), reduced, dreduced),
+            (~basic & (x > self.lower), -reduced, -dreduced),
+        ]
+        room = np.concatenate([level[at] for at, level, _ in conditions]).clip(min=0) + _NOISE
+        use = np.concatenate([rate[at] for at, _, rate in conditions]) / room
+        start, end = t - 1 / use.max(initial=1.0), t - 1 / use.min(initial=-1.0)
+        return Segment(t, start, end, value, marginals, self.Bt @ dy + self.Ct @ dx)
+
+    def _rates(self) -> tuple[Vector, Vector, Vector, Vector] | None:
+        """dx/dt and dy/dt under the current basis, and the masks of its columns and its rows."""
+        m, n = self.A.shape
+        dx, dy, basic, loose = np.zeros(n), np.zeros(m), np.zeros(n, bool), np.zeros(m, bool)
+        if self.A.nnz == 0:  # HiGHS keeps no factorisation then
+            return dx, dy, basic, ~loose
+        highs: Any = self._highs  # its type stubs lack the basis calls
+        status, members = highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        is_column = members >= 0
+        columns = members[is_column]
+        basic[columns], loose[-1 - members[~is_column]] = True, True
+        costs = np.zeros(m)
+        costs[is_column] = self.dc[columns]
+        first, primal = highs.getBasisSolve(self.db)
+        second, dy = highs.getBasisTransposeSolve(costs)
+        if not first == second == highspy.HighsStatus.kOk:
+            return None
+        dx[columns] = primal[is_column]
+        return dx, dy, basic, loose

@@ -1,0 +1,1 @@
+"""Gurobi and SCIP on the bilinear program."""

@@ -1,0 +1,1 @@
+"""Intervals on the marginal values, bound tightening and branching."""

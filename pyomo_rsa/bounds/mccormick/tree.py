@@ -1,0 +1,118 @@
+"""Branch and bound over the marginal values, which are tightened against the best value found."""
+
+import heapq
+import math
+
+import numpy as np
+
+from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver, known_duals
+from pyomo_rsa.bounds.mccormick.rays import Ray
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
+
+_FAN = 2  # tasks that share a large frontier
+_GAIN = 0.85  # a round that leaves more of a node's gap than this is followed by a split
+
+
+class Tree:
+    """The open nodes of one search. `marginals` must hold at some scenario that is highest."""
+
+    def __init__(
+        self, sub: Subproblem, form: DualForm, rays: tuple[Ray, ...], marginals: Vector
+    ) -> None:
+        self.sub, self.form, self.rays = sub, form, rays
+        self.root = Node(np.array([form.outer.lower, form.outer.upper]), marginals)
+        self.nodes = [self.root.copy()]
+        self.retired = -math.inf  # the highest bound on all that is no longer open
+        self.split = False
+
+    @property
+    def bound(self) -> float:
+        return max([self.retired, *(node.bound for node in self.nodes)])
+
+    @property
+    def hull(self) -> Node:
+        """One node that covers all the open ones."""
+
+        def cover(intervals: list[Vector]) -> Vector:
+            return np.array([np.min(intervals, axis=0)[0], np.max(intervals, axis=0)[1]])
+
+        return Node(cover([node.z for node in self.nodes]), cover([node.g for node in self.nodes]))
+
+    def grow(self, budget: float) -> Plan[None]:
+        """Spend about this much effort on the highest nodes."""
+        self.nodes.sort()
+        fan = _FAN if len(self.nodes) >= 8 * _FAN else 1
+        shares = [self.nodes[first::fan] for first in range(fan)]
+        tasks = []
+        for nodes in shares:
+            rest = max([self.retired, *(other[0].bound for other in shares if other is not nodes)])
+            arguments = (self.form, self.rays, self.root, nodes, rest, self.split, budget / fan)
+            tasks.append(Task(self.sub, _explore, arguments))
+        results = yield tasks
+        self.nodes = [node for nodes, _, _ in results for node in nodes]
+        self.retired = max(self.retired, *(retired for _, retired, _ in results))
+        self.split = any(split for _, _, split in results)
+        self.sub.prove(self.bound, _method(self.split))
+
+
+def _method(split: bool) -> str:
+    return "branching" if split else "tightening"
+
+
+def _explore(
+    sub: Subproblem,
+    form: DualForm,
+    rays: tuple[Ray, ...],
+    root: Node,
+    nodes: list[Node],
+    rest: float,
+    split: bool,
+    budget: float,
+) -> tuple[list[Node], float, bool]:
+    """Returns the nodes still open, the bound on those retired, and whether any was split."""
+    solver, bracket = NodeSolver(sub, form, root, rays), sub.bracket
+    solver.known = known_duals(sub, form, rays)
+    heap = [node.copy() for node in nodes]
+    retired, first = -math.inf, True
+    while heap and solver.effort < budget and not (sub.clock.expired or bracket.closed):
+        node = heapq.heappop(heap)
+        if first:  # the first solve is cold, and must not use up the budget
+            solver.bound(node, bracket.target)
+            budget, first = max(budget, 6 * solver.effort), False
+        children = _process(solver, node, budget) if node.bound > bracket.target else []
+        if sub.clock.expired:
+            children = children or [node]
+        # Tightening discards what lies below the floor, so no bound may claim less.
+        retired = max(retired, bracket.floor, -math.inf if children else node.bound)
+        split |= len(children) > 1
+        for child in children:
+            heapq.heappush(heap, child)
+        sub.prove(max(rest, retired, heap[0].bound if heap else -math.inf), _method(split))
+    return heap, retired, split
+
+
+def _process(solver: NodeSolver, node: Node, budget: float) -> list[Node]:
+    """What replaces the node: itself tightened, its halves, or nothing if it is done with."""
+    bracket = solver.sub.bracket
+    relaxed = solver.bound(node, bracket.target)
+    if relaxed is None or node.bound <= bracket.target:
+        return []
+    solver.improve(relaxed)
+    if node.bound <= bracket.target:
+        return []
+    before = node.bound - bracket.floor
+    with solver.watching("tightening", [node]):
+        solver.tighten(node, bracket.floor, solver.open_ends(node), 1.5 * budget)
+    relaxed = solver.bound(node, bracket.target)
+    if relaxed is None or node.bound <= bracket.target:
+        return []
+    if node.bound - bracket.floor < _GAIN * before or solver.effort > 1.5 * budget:
+        return [node]
+    with solver.watching("branching", cover := [node]):
+        children = solver.branch(node, relaxed)
+        cover[:] = children or cover
+    if not children:
+        solver.improve(relaxed)
+    return children

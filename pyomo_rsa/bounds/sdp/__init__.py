@@ -1,0 +1,1 @@
+"""The semidefinite relaxation, and the safeguard that makes its value a proof."""

@@ -1,0 +1,181 @@
+"""The options. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+import codecs
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pyomo_rsa._version import __version__
+from pyomo_rsa.readers.ranges.limits import OPTIONS, Request, parse_request
+
+SUMMARY = "Find the best and worst optimum of a linear program whose data are uncertain."
+_EPILOG = """\
+WIDTH is 10%% (of today's value, either way), 2.5 (either way), 80:120 (actual
+limits) or -5%%:+20%%. In PATTERN only * and ? are special, and the name of an
+indexed component stands for all its members. Later options override earlier ones.
+
+examples:
+  %(prog)s model.py data.dat              a model that holds Uncertain blocks
+  %(prog)s model.py --vary 'demand=10%%'   Params, even immutable ones
+  %(prog)s plan.mps.gz --rhs 'DEM*=5%%' --cost '*=0.2' --budget 3
+  %(prog)s model.py --ranges ranges.csv --html report.html
+
+exit codes:
+  0 a result   1 input refused   2 wrong options   3 solver unavailable
+  4 --strict not met   70 internal error   130 interrupted   141 output closed
+"""
+_VARIES = {
+    "params": "Params, and whatever the file computes from them",
+    "rhs": "right-hand sides of constraints",
+    "costs": "objective coefficients of variables",
+    "lower": "lower bounds of variables or constraints",
+    "upper": "upper bounds of variables or constraints",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See '{self.prog} --help'.\n")
+
+
+def parse(arguments: list[str] | None, prog: str) -> argparse.Namespace:
+    parser = _parser(prog)
+    options = parser.parse_intermixed_args(arguments)
+    if options.budget is not None and not (options.requests or options.ranges):
+        parser.error("--budget limits the entries of --vary, --rhs, --cost or --ranges; give one")
+    if options.json == options.html == "-":
+        parser.error("--json and --html cannot both go to standard output")
+    return options
+
+
+def _parser(prog: str) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog=prog,
+        usage="%(prog)s MODEL [DATA ...] [options]",
+        description=SUMMARY,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add(
+        "model",
+        metavar="MODEL",
+        type=Path,
+        help="a Pyomo .py file, which is run as code, or an MPS or LP file, gzipped or not",
+    )
+    add(
+        "data",
+        metavar="DATA",
+        type=Path,
+        nargs="*",
+        default=[],
+        help="data files of an abstract model",
+    )
+    add("--version", action="version", version=f"pyomo-rsa {__version__}")
+
+    add = parser.add_argument_group("what varies").add_argument
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    for keyword, option in OPTIONS.items():
+        add(
+            option,
+            metavar="PATTERN=WIDTH",
+            dest="requests",
+            type=_request(keyword),
+            help=_VARIES[keyword],
+            **repeated,
+        )
+    add(
+        "--ranges",
+        metavar="CSV",
+        type=Path,
+        help="a table with columns name, lower, upper",
+        **repeated,
+    )
+    add("--budget", metavar="N", type=_AMOUNT, help="at most N entries' worth of change at once")
+    add("--ignore-blocks", action="store_true", help="set aside the file's own Uncertain blocks")
+
+    add = parser.add_argument_group("analysis").add_argument
+    add("--case", choices=("best", "worst", "both"), default="both", help="default: both")
+    add(
+        "--method",
+        choices=("auto", "sdp", "global", "sample"),
+        default="auto",
+        help="default: auto",
+    )
+    add("--solver", metavar="NAME", help="sdp: mosek, admm, clarabel, scs; global: gurobi, scip")
+    add("--gap", type=_AMOUNT, default=1e-4, help="relative gap at which to stop (default: 1e-4)")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=_seconds,
+        default=60.0,
+        help="for the analysis, or 'none' (default: 60)",
+    )
+    add("--seed", metavar="N", type=_COUNT, default=0, help="default: 0")
+    add(
+        "--samples",
+        metavar="N",
+        type=_COUNT,
+        default=10_000,
+        help="draws of --method sample (default: 10000)",
+    )
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", metavar="PATH", help="write the whole result; - for standard output")
+    add("--html", metavar="PATH", help="write a self-contained report; - for standard output")
+    add(
+        "--strict",
+        action="store_true",
+        help="exit with 4 unless the gaps close and every scenario has an optimum",
+    )
+    add("-q", "--quiet", action="store_true", help="show no progress and no warnings")
+    add("-v", "--verbose", action="store_true", help="log each step, and show tracebacks")
+
+    add = parser.add_argument_group("reading files").add_argument
+    add("--model-name", metavar="NAME", help="the model in a .py file, or the function building it")
+    add("--namespace", metavar="NAME", help="a namespace of the data files", **repeated)
+    add("--relax-integers", action="store_true", help="treat integer variables as continuous")
+    add("--encoding", metavar="NAME", type=_encoding, help="of files that are not Unicode")
+    add("--decimal", metavar="MARK", choices=(".", ","), help="of the ranges file: . or ,")
+    return parser
+
+
+def _request(keyword: str) -> Callable[[str], Request]:
+    def read(text: str) -> Request:
+        try:
+            return parse_request(keyword, text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
+
+
+def _nonnegative(kind: type, noun: str) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            number = kind(text)
+        except ValueError:
+            number = math.nan
+        if not 0 <= number < math.inf:
+            raise argparse.ArgumentTypeError(f"'{text}' is not {noun} of 0 or more")
+        return number
+
+    return read
+
+
+_AMOUNT = _nonnegative(float, "a number")
+_COUNT = _nonnegative(int, "a whole number")
+
+
+def _seconds(text: str) -> float | None:
+    return None if text.lower() in ("none", "inf") else _AMOUNT(text)
+
+
+def _encoding(text: str) -> str:
+    try:
+        return codecs.lookup(text).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not an encoding such as cp1252") from None

@@ -1,0 +1,126 @@
+"""Listing the vertices of a piece."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.pieces import Piece
+from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.rounding import net
+from pyomo_rsa.problem.vertex_grid import vertex_grid
+
+_SYSTEMS = 30_000  # the most choices of facets to try on a general polytope
+_ENTRIES = 2_000_000  # the most coordinates to keep in a list of points
+
+
+def count(piece: Piece) -> float:
+    """How many vertices `vertices` gives; infinite if it cannot list them."""
+    size = len(piece.at)
+    if _is_simplex(piece):
+        return size
+    grid = vertex_grid(piece)
+    if grid is None:
+        corners = _corners(piece.region)
+        return math.inf if corners is None else len(corners)
+    whole, moved = math.floor(grid.gamma), math.ceil(grid.gamma)
+    return math.comb(size, whole) * (size - whole if moved > whole else 1) * 2**moved
+
+
+def vertices(piece: Piece) -> Iterator[Vector]:
+    size = len(piece.at)
+    grid = vertex_grid(piece)
+    if _is_simplex(piece):
+        yield from (np.where(np.arange(size) == at, piece.region.upper, 0.0) for at in range(size))
+        return
+    if grid is None:
+        corners = _corners(piece.region)
+        assert corners is not None
+        yield from corners
+        return
+    whole, part = math.floor(grid.gamma), grid.gamma % 1
+    for full in itertools.combinations(range(size), whole):
+        extras = [(index,) for index in range(size) if index not in full] if part else [()]
+        for extra in extras:
+            level = np.zeros(size)
+            level[list(full)], level[list(extra)] = 1.0, part
+            moved = full + extra
+            for step in range(2 ** len(moved)):
+                if step:  # a Gray code: one sign changes, so the last basis is a good start
+                    level[moved[(step & -step).bit_length() - 1]] *= -1
+                yield piece.centre + grid.widths * level
+
+
+def _is_simplex(piece: Piece) -> bool:
+    return piece.region.A.shape[0] == 1 and _starts_as_simplex(piece.region)
+
+
+def _starts_as_simplex(region: Region) -> bool:
+    """Whether the bounds and the first row make a simplex."""
+    if region.norms or region.A.shape[0] == 0:
+        return False
+    weights, total = region.A[[0]].toarray()[0], region.row_upper[0]
+    spans = np.all(region.lower == 0) and np.allclose(region.upper * weights, total, 1e-12, 0)
+    return bool(spans and weights.min() > 0 and region.row_lower[0] == total)
+
+
+def _corners(region: Region) -> Vector | None:
+    if "corners" not in region.cache:
+        found = _intersect(region)
+        if found is None and _starts_as_simplex(region):
+            found = _slice(region)
+        region.cache["corners"] = found
+    return region.cache["corners"]
+
+
+def _slice(region: Region) -> Vector | None:
+    """Points of a cut simplex that include its vertices: each is old, or on a cut segment."""
+    if region.size**2 > _ENTRIES:
+        return None
+    points, rows = np.diag(region.upper), region.A[1:].toarray()
+    limits = np.r_[region.row_upper[1:], -region.row_lower[1:]]
+    for normal, limit in zip(np.vstack([rows, -rows]), limits, strict=True):
+        if np.isinf(limit):
+            continue
+        # Rounding must not put a point on the wrong side of a plane that it lies in.
+        excess = net(points @ normal - limit, np.abs(points) @ np.abs(normal) + abs(limit))
+        inside, outside = np.flatnonzero(excess <= 0), np.flatnonzero(excess > 0)
+        if len(inside) * (len(outside) + 1) * region.size > _ENTRIES or len(inside) == 0:
+            return None
+        near, far = (axis.ravel() for axis in np.meshgrid(np.flatnonzero(excess < 0), outside))
+        share = (excess[near] / (excess[near] - excess[far]))[:, None]
+        points = np.vstack([points[inside], points[near] + share * (points[far] - points[near])])
+    return points
+
+
+def _intersect(region: Region) -> Vector | None:
+    """The feasible intersections of facets, if the region is a polytope with few enough."""
+    k = region.size
+    if k > 8 or any(norm.order == 2 or len(norm.centre) > 5 for norm in region.norms):
+        return None
+    sides = np.vstack([np.eye(k), region.A.toarray()])
+    normals = [sides, -sides]
+    limits = [region.upper, region.row_upper, -region.lower, -region.row_lower]
+    for norm in region.norms:
+        signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(norm.centre))))
+        normals.append(signs @ norm.matrix.toarray() - (0 if norm.slope is None else norm.slope))
+        limits.append(norm.radius + signs @ norm.centre)
+    A, b = np.vstack(normals), np.concatenate(limits)
+    lengths = np.linalg.norm(A, axis=1)
+    real = np.isfinite(b) & (lengths > 0)
+    A, b = A[real] / lengths[real, None], b[real] / lengths[real]
+    if math.comb(len(b), k) > _SYSTEMS:
+        return None
+    choices = np.array(list(itertools.combinations(range(len(b)), k)))
+    volumes = np.abs(np.linalg.det(A[choices]))
+    # Several sharp angles make a tiny determinant too, at a corner that is real.
+    regular, unsure = volumes > 1e-13, (volumes > 0) & (volumes <= 1e-13)
+    regular[unsure] = np.linalg.svd(A[choices[unsure]], compute_uv=False)[:, -1] > 1e-14
+    choices = choices[regular]
+    points = np.linalg.solve(A[choices], b[choices][..., None])[..., 0]
+    points = points[(points @ A.T <= b + 1e-9).all(axis=1)]
+    return (
+        points[np.unique(points.round(14), axis=0, return_index=True)[1]] if len(points) else None
+    )

@@ -1,0 +1,1 @@
+"""Pyomo files and their data files."""

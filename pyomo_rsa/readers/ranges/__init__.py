@@ -1,0 +1,1 @@
+"""Which entries vary and how far, from patterns and from tables."""

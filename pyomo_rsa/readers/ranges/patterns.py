@@ -1,0 +1,214 @@
+"""Finding a model's entries by name or pattern."""
+
+import difflib
+import fnmatch
+import heapq
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.component_namer import index_repr
+
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.entries import entry_name
+from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.readers.ranges.limits import OPTIONS
+
+_NOUNS = {
+    "params": "numeric Param",
+    "rhs": "active constraint",
+    "costs": "variable",
+    "lower": "finite lower bound",
+    "upper": "finite upper bound",
+}
+_WRAPPED = re.compile(r"(rhs|cost|lower|upper)\s*\((.*)\)", re.I | re.S)
+
+
+@dataclass(frozen=True)
+class Target:
+    """One entry, by names that also hold in another build of the same model."""
+
+    keyword: str  # of Uncertain
+    component: str
+    index: Any
+    name: str
+
+
+class Catalogue:
+    """The entries that a model offers. `bare` goes by the names of an MPS or LP file."""
+
+    def __init__(self, model: Any, bare: bool) -> None:
+        self._model, self._bare = model, bare
+        self._tables: dict[str, _NameIndex] = {}
+
+    def match(self, keyword: str, pattern: str) -> list[Target]:
+        found = self._find(keyword, pattern)
+        if found:
+            return found
+        raise RSAError(f"No {_NOUNS[keyword]} matches {pattern!r}. {self._hint(keyword, pattern)}")
+
+    def entries(self, name: str) -> list[Target]:
+        """What an entry name such as `demand[3]` or `rhs(meet[3])` stands for."""
+        wrapped = _WRAPPED.fullmatch(name)
+        if wrapped:
+            keyword = wrapped[1].lower().replace("cost", "costs")
+            inner = wrapped[2].strip()
+            # cost(a) may also be a member of a Param called cost.
+            found = self._find(keyword, inner) or self._find("params", name)
+            return found or self.match(keyword, inner)
+        found = self._find("params", name)
+        if found:
+            return found
+        kinds = [keyword for keyword in ("rhs", "costs") if self._find(keyword, name)]
+        if kinds or self._bare:
+            spellings = [entry_name(keyword, name) for keyword in kinds or ("rhs", "costs")]
+            raise RSAError(
+                f"'{name}' does not say what varies. Write {' or '.join(spellings)}; a bound is "
+                "lower(...) or upper(...)."
+            )
+        return self.match("params", name)
+
+    def _find(self, keyword: str, pattern: str) -> list[Target]:
+        found = self._table(keyword).find(pattern)
+        inner = re.fullmatch(r"(?:row|column)(?:\[(.*)\])?", pattern, re.I | re.S)
+        if not found and self._bare and inner and inner[1]:  # the spelling of results
+            return self._table(keyword).find(inner[1])
+        return found
+
+    def _hint(self, keyword: str, pattern: str) -> str:
+        for other in ("params", "rhs", "costs"):
+            if other != keyword and pattern.strip("*?") and self._find(other, pattern):
+                if keyword in ("lower", "upper") and other != "params":
+                    return "It names something that has no such bound to vary."
+                return f"It matches a {_NOUNS[other].split()[-1]}, which takes {OPTIONS[other]}."
+        names = self._table(keyword).names
+        if not names:
+            return "The model has none." + " Use --rhs or --cost." * (keyword == "params")
+        nearest = _nearest(pattern, list(names))
+        if nearest:
+            return f"Did you mean '{nearest}'?"
+        families = [name for name in names if self._bare or not name.endswith("]")]
+        return f"The model has {listing(families, 6)}."
+
+    def _table(self, keyword: str) -> "_NameIndex":
+        if keyword not in self._tables:
+            names: dict[str, list[Target]] = defaultdict(list)
+            for component, index, name in _members(self._model, keyword):
+                target = Target(keyword, component, index, entry_name(keyword, name))
+                for alias in [index] if self._bare else dict.fromkeys([component, name]):
+                    names[alias].append(target)
+            self._tables[keyword] = _NameIndex(dict(names))
+        return self._tables[keyword]
+
+
+class _NameIndex:
+    """Tries a name as typed, and then in ever looser spellings."""
+
+    def __init__(self, names: dict[str, list[Target]]) -> None:
+        self.names = names
+        self._spelt: dict[Callable[[str], str], dict[str, list[str]]] = {}
+
+    def find(self, pattern: str) -> list[Target]:
+        if pattern in self.names:
+            return self.names[pattern]
+        spellings = [(_tidy, _tidy), (_folded, _folded)]
+        if "(" in pattern or "[" in pattern:
+            spellings += [(_square, _square), (_any_case, _any_case), (_square, _label)]
+        for of_pattern, of_name in spellings:
+            key, table = of_pattern(pattern), self._table(of_name)
+            names = table.get(key, [])
+            if len(names) > 1:
+                raise RSAError(f"'{pattern}' could be any of {listing(names)}. Spell it exactly.")
+            if not names and ("*" in key or "?" in key):
+                # Only * and ? are special: brackets belong to the names.
+                glob = re.compile(fnmatch.translate(key.replace("[", "[[]")))
+                names = [name for alias in table if glob.match(alias) for name in table[alias]]
+            if names:
+                return list(dict.fromkeys(item for name in names for item in self.names[name]))
+        return []
+
+    def _table(self, spell: Callable[[str], str]) -> dict[str, list[str]]:
+        if spell not in self._spelt:
+            table = self._spelt[spell] = defaultdict(list)
+            for name in self.names:
+                table[spell(name)].append(name)
+        return self._spelt[spell]
+
+
+def _folded(name: str) -> str:
+    return _tidy(name).casefold()
+
+
+def _square(name: str) -> str:
+    return _tidy(name.replace("(", "[").replace(")", "]"))
+
+
+def _any_case(name: str) -> str:
+    return _square(name).casefold()
+
+
+def _label(name: str) -> str:
+    """As Pyomo's LP files write it: ship[New York,2] is ship(New_York_2)."""
+    return re.sub(r"[^\w\[\]]", "_", _square(name))
+
+
+def _tidy(name: str) -> str:
+    name = re.sub("['\"\u2018\u2019\u201c\u201d\u200b]", "", unicodedata.normalize("NFC", name))
+    return re.sub(r" ?([\[\],]) ?", r"\1", " ".join(name.split()))
+
+
+def _nearest(pattern: str, names: list[str]) -> str | None:
+    stem = _tidy(pattern).casefold().strip("*")
+    folded = {name.casefold(): name for name in names}
+    # The full comparison is slow on thousands of names, so a cheap measure picks the finalists.
+    matcher = difflib.SequenceMatcher(b=stem)
+
+    def likeness(name: str) -> float:
+        matcher.set_seq1(name)
+        return matcher.quick_ratio()
+
+    finalists = heapq.nlargest(200, folded, key=likeness)
+    close = difflib.get_close_matches(stem, finalists, n=1, cutoff=0.5)
+    return folded[close[0]] if close else None
+
+
+def _members(model: Any, keyword: str) -> Iterator[tuple[str, Any, str]]:
+    """The component's name, the index and the member's name of everything of one kind."""
+    if keyword == "params":
+        for param in model.component_objects(pyo.Param, active=True):
+            if not param.is_reference():
+                family = param.name
+                for index in param_values(param):
+                    yield family, index, member_name(param, index)
+        return
+    kinds = {"rhs": [pyo.Constraint], "costs": [pyo.Var]}.get(keyword, [pyo.Var, pyo.Constraint])
+    for kind in kinds:
+        for member in model.component_data_objects(kind, active=True):
+            lower, upper = member.has_lb(), member.has_ub()
+            if {"rhs": lower or upper, "lower": lower, "upper": upper}.get(keyword, True):
+                yield member.parent_component().name, member.index(), member.name
+
+
+def member_name(param: Any, index: Any) -> str:
+    """The members of an immutable Param are plain numbers, which do not know their names."""
+    return param.name + index_repr(index) if param.is_indexed() else param.name
+
+
+def param_values(param: Any) -> dict[Any, float]:
+    """The finite numbers that a Param holds, defaults included."""
+    values = {}
+    for index in list(param.keys() if param.index_set().isfinite() else param.sparse_keys()):
+        try:
+            member = param[index]
+            value = member(exception=False) if callable(member) else member
+        except (ValueError, KeyError):  # a rule that has no value for this index
+            continue
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            values[index] = float(value)
+    return values

@@ -1,0 +1,1 @@
+"""The fields of every result as plain records, and their JSON."""

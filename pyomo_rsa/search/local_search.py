@@ -1,0 +1,180 @@
+"""Turning a rough point into an attained value, and improving it by alternating steps."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.problem.arrays import Vector, used_columns
+from pyomo_rsa.problem.dual import DualForm, FormCache
+from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.search.evaluate import Evaluator, Point
+from pyomo_rsa.search.solvable import Solvable, moving_sides, polish
+from pyomo_rsa.search.support import Support
+from pyomo_rsa.solvers.convex import Convex
+
+_NEAR = 1e-8  # the violation of the region that a solver may leave
+INSIDE = 1e-13  # and that rounding may
+_STEPS = 40
+
+
+class LocalSearch:
+    """Local search for the high end. Each value it records comes from solving the LP."""
+
+    def __init__(self, forms: FormCache, bracket: Bracket, clock: Clock) -> None:
+        self.lp, self.region, self.bracket, self.clock = forms.lp, forms.region, bracket, clock
+        self._forms = forms
+        self._climbed: set[bytes] = set()
+
+    @cached_property
+    def form(self) -> DualForm:
+        return self._forms.get("costs")
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.lp, self.clock)
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(self.region, self.clock)
+
+    @cached_property
+    def solvable(self) -> Solvable:
+        return Solvable(moving_sides(self.lp), self.region, self.clock)
+
+    @cached_property
+    def _outer(self) -> Support:
+        return Support(self.form.outer, self.clock)
+
+    @cached_property
+    def _inner(self) -> Convex:
+        return Convex(self.form.inner, self.clock)
+
+    @property
+    def effort(self) -> float:
+        return sum(getattr(part, "effort", 0.0) for part in vars(self).values())
+
+    def attain(self, u: Vector, direction: Vector | None = None) -> Point | None:
+        """Solve at u or, failing that, at a solvable point: the nearest, or the furthest along."""
+        point = self._solve(u)
+        if point or self.clock.expired:
+            return point
+        near = self.solvable.nearest(u) if direction is None else self.solvable.furthest(direction)
+        if near is None:
+            return None
+        anchor = self.bracket.incumbent
+        for share in (0.0, 1e-8, 1e-6, 1e-4, 1e-2) if anchor else (0.0,):
+            if point := self._solve(near + share * (anchor.u - near) if anchor else near):
+                break
+        return point
+
+    def climb(self, u: Vector) -> tuple[float, Vector]:
+        """Climb from u. Returns the local maximum's value and the slopes there."""
+        form = self.form
+        u = self.support.pull_in(u)
+        u[form.settled] = form.fixed[form.settled]
+        value, slopes, direction = -math.inf, np.zeros(len(u)), None
+        if form.tied or self.region.excess(u) > _NEAR:
+            start = self.attain(u)
+            if start is None:
+                return value, slopes
+            u = start.u
+        best = u
+        for _ in range(_STEPS):
+            key = np.round(u[form.outer_at], 9).tobytes()
+            if key in self._climbed or self.clock.expired:
+                break
+            self._climbed.add(key)
+            answer = self._respond(u, direction)
+            if answer is None or answer[0] <= value + 1e-10 * self.bracket.size:
+                break
+            value, best, v = answer
+            slopes[form.outer_at] = form.marginals(v)
+            ahead = self._advance(best, v)
+            if ahead is None:
+                break
+            u, direction = ahead, None if form.tied else slopes
+        if value > self.bracket.value + 1e-12 * self.bracket.size:
+            self.attain(best)
+        return value, slopes
+
+    def _solve(self, u: Vector) -> Point | None:
+        u = self.support.pull_in(u)
+        if self.region.excess(u) > _NEAR:
+            return None
+        point, best = self.evaluator.solve(u), self.bracket.incumbent
+        # A step past an edge, however short, can carry the value past the true extreme.
+        if point.value > self.bracket.value and (not self._exact(point) or self._steep(point)):
+            u = self.support.pull_in(polish(self.lp, self.region, point, self.clock))
+            polished = self.evaluator.solve(u)
+            if self._exact(polished):
+                point = polished
+            elif best is not None and self._exact(best):
+                return None
+        self.bracket.attain(point)
+        return point if point.solved else None
+
+    def _steep(self, point: Point) -> bool:
+        """Whether even the rounding by which the point lies outside is worth something."""
+        lp, excess = self.lp, self.region.excess(point.u)
+        slopes = point.y @ lp.B + point.x @ lp.C + lp.d if excess > 0 else 0.0
+        return bool(excess * np.abs(slopes).sum() > 1e-10 * self.bracket.size)
+
+    def _exact(self, point: Point) -> bool:
+        return point.solved and not point.edge and self.region.excess(point.u) <= INSIDE
+
+    def _respond(self, u: Vector, direction: Vector | None) -> tuple[float, Vector, Vector] | None:
+        """The highest value with u's right-hand sides, its scenario, and its v."""
+        form = self.form
+        if len(form.inner_at) == 0:
+            if direction is not None:  # settled costs stay at their ends
+                ends = form.settled * np.where(form.fixed == self.region.upper, 1.0, -1.0)
+                direction = direction + np.abs(direction).max(initial=0.0) * ends
+            point = self.attain(u, direction)
+            return None if point is None else (point.value, point.u, point.y)
+        v = self._best_costs(u)
+        if v is None:
+            point = self.attain(u, direction)
+            if point is None:
+                return None
+            u, v = point.u, self._best_costs(point.u)
+            if v is None:
+                return None
+        u = form.scenario(u[form.outer_at])
+        u[form.inner_at] = v[: len(form.inner_at)]
+        return form.value(u[form.outer_at], v), u, v
+
+    def _best_costs(self, u: Vector) -> Vector | None:
+        form = self.form
+        cost = form.cost_at(u[form.outer_at])
+        in_z, in_v = form.ties
+        if len(in_v):
+            held = used_columns(self.lp.B)[form.inner_at[in_v]]
+            cost[in_v[~held]] -= form.d[in_z[~held]]
+            at = u[form.inner_at[in_v[held]]]
+            self._inner.set_bounds(in_v[held], at, at)
+        return self._inner.minimise(cost).x
+
+    def _advance(self, u: Vector, v: Vector) -> Vector | None:
+        """The best right-hand sides for these duals. Tied pieces take a Frank-Wolfe step."""
+        form = self.form
+        z, g = u[form.outer_at], form.marginals(v)
+        ahead = self._outer.argmax(g)
+        if ahead is None:
+            return None
+        in_z, in_v = form.ties
+        if len(in_v) == 0:
+            return form.scenario(ahead, v)
+        self._inner.set_bounds(in_v, form.inner.lower[in_v], form.inner.upper[in_v])
+        cost = form.cost_at(z)
+        cost[in_v] -= g[in_z]
+        far = self._inner.minimise(cost).x
+        if far is None:
+            return None
+        step = np.zeros(len(z))
+        step[in_z] = far[in_v] - z[in_z]
+        slope, curvature = -float(cost @ (far - v)), float(step @ (form.G @ (far - v)))
+        length = float(np.clip(-slope / (2 * curvature), 0, 1)) if curvature < 0 else 1.0
+        ahead[in_z] = z[in_z] + length * step[in_z]
+        return form.scenario(ahead, v + length * (far - v))

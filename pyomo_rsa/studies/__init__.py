@@ -1,0 +1,1 @@
+"""Several analyses of one problem: sweep, tolerance, value_map and crosscheck."""

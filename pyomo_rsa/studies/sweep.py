@@ -1,0 +1,194 @@
+"""The range at several scalings of the sets about the nominal point."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from pyomo_rsa.analysis.analyze import analyze_problem
+from pyomo_rsa.analysis.geometry import change_of, holds_nominal, locate
+from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.errors import NoOptimumError, RSAError
+from pyomo_rsa.modeling.to_problem import read
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.report.progress import Progress, Show, display
+from pyomo_rsa.results.records import SweepRecord
+from pyomo_rsa.solvers.interrupts import noting_interrupts
+from pyomo_rsa.studies.common import (
+    as_options,
+    check_options,
+    interrupted,
+    relabelled,
+    seconds_of,
+    without_optimum,
+)
+from pyomo_rsa.studies.nesting import share_findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+logger = logging.getLogger(__name__)
+
+_MOST = 10_000  # scales
+_GRACE = 0.8  # seconds to wait past the deadline for a worker to report
+
+
+class Sweep(SweepRecord[Result]):
+    """A sequence of results, one for each of `scales`. It prints and plots itself."""
+
+    def plot(self, limit: float | None = None) -> "Figure":
+        """The fan of best and worst cases, with a line at `limit` if one is given."""
+        from pyomo_rsa.report.landscape import plot_sweep
+
+        return plot_sweep(self, limit)
+
+    def __repr__(self) -> str:
+        from pyomo_rsa.report.study_text import sweep_table
+
+        return sweep_table(self).text()
+
+    def _repr_html_(self) -> str:
+        from pyomo_rsa.report.study_text import sweep_table
+
+        return sweep_table(self).html()
+
+
+def sweep(
+    model: Any,
+    scales: Iterable[float],
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = 60,
+    progress: Progress = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Sweep:
+    """Analyse the model with its sets scaled about the nominal point by each of `scales`.
+
+    The keywords are those of `analyze`, and `time_limit` is for the whole sweep. A scale at which
+    no optimum is found has no cases. After Ctrl-C, the scales not yet begun are left out.
+    """
+    check_options("sweep", options, "cases", "method", "solver", "seed", "samples")
+    checked = as_options(gap=gap, time_limit=time_limit, executor=executor, **options)
+    options |= {"cases": checked.cases, "gap": gap}
+    clock, wanted = Clock.after(time_limit), _checked(scales)
+    problem = read(model)
+    ordered = sorted(set(wanted), reverse=True)
+    nested = holds_nominal(problem, clock)
+    done: dict[float, Result] = {}
+    with display(progress) as show:
+        try:
+            # Fixed waves, so that a scale gets the same hints with and without an executor.
+            for wave in (ordered[:1], ordered[2::2], ordered[1::2]):
+                left = len(ordered) - len(done)
+                jobs = [
+                    _ScaleRun(problem, scale, _hints(problem, scale, done, clock), clock, left - i)
+                    for i, scale in enumerate(wave)
+                ]
+                for scale, result in _run(jobs, options, show, checked.executor):
+                    done[scale] = result
+                    if interrupted(result):
+                        raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            if not done:
+                raise
+    if nested:
+        done = share_findings(done, gap)
+    kept = tuple(scale for scale in wanted if scale in done)
+    return Sweep(kept, tuple(done[scale] for scale in kept))
+
+
+@dataclass(frozen=True)
+class _ScaleRun:
+    """One scale. It takes an equal share of the time with the scales that are `left`."""
+
+    problem: Problem
+    scale: float
+    hints: tuple[Vector, ...]
+    clock: Clock
+    left: int
+
+    def run(self, options: dict[str, Any]) -> Result:
+        started, problem = time.time(), self.problem.scaled(self.scale)
+        limit = seconds_of(self.clock.share(1 / self.left))
+        try:
+            return analyze_problem(problem, time_limit=limit, hints=self.hints, **options)
+        except NoOptimumError as error:
+            logger.info("At scale %g: %s", self.scale, error)
+            return replace(without_optimum(problem), seconds=time.time() - started)
+
+
+def _run(
+    jobs: list[_ScaleRun], options: dict[str, Any], show: Show, executor: Executor | None
+) -> Iterator[tuple[float, Result]]:
+    def here(job: _ScaleRun) -> Result:
+        progress = relabelled(show, f"scale {job.scale:g}")
+        return job.run(options | {"progress": progress})
+
+    if executor is None:
+        yield from ((job.scale, here(job)) for job in jobs)
+        return
+    futures = []
+    try:
+        try:
+            with noting_interrupts() as marks:
+                for job in jobs:
+                    futures.append(executor.submit(job.run, options | {"progress": False}))
+            if marks:
+                raise KeyboardInterrupt
+            for job, future in zip(list(jobs), futures, strict=True):
+                result = _awaited(job, future) or here(job)
+                for name, case in result.cases.items():
+                    show(f"scale {job.scale:g}, {name}", case.value, case.bound)
+                jobs = jobs[1:]
+                yield job.scale, result
+        except BrokenExecutor:
+            logger.warning("The executor has lost its workers; continuing in this process")
+            yield from ((job.scale, here(job)) for job in jobs)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _awaited(job: _ScaleRun, future: Future[Result]) -> Result | None:
+    """The worker's result; None if it has not begun within the job's time, or does not end."""
+    patience = job.clock.share(0.5 / job.left)
+    while not wait([future], timeout=0.05).done:
+        late = time.time() > job.clock.deadline + _GRACE
+        if (patience.expired and future.cancel()) or late:
+            return None
+    return future.result()
+
+
+def _hints(
+    problem: Problem, scale: float, done: dict[float, Result], clock: Clock
+) -> tuple[Vector, ...]:
+    """The neighbouring scales' scenarios, both stretched to this scale and as they are."""
+    smaller = max((other for other in done if 0 < other < scale), default=None)
+    larger = min((other for other in done if other > scale), default=None)
+    hints = []
+    for other in (smaller, larger):
+        if other is not None and scale > 0 and not clock.expired:
+            scenarios = [case.scenario for case in done[other].cases.values()]
+            for scenario in scenarios:
+                change = change_of(problem, scenario)
+                hints += [locate(problem, change / by, clock)[0] for by in (other, scale)]
+    return tuple(hints)
+
+
+def _checked(scales: Iterable[float]) -> list[float]:
+    listed = list(islice(scales, _MOST + 1)) if isinstance(scales, Iterable) else []
+    if len(listed) > _MOST:
+        raise RSAError(f"'scales' lists more than {_MOST:,} numbers, each an analysis. Give fewer.")
+    if not listed or not all(isinstance(s, Real) and 0 <= float(s) < math.inf for s in listed):
+        raise RSAError(
+            f"'scales' must list finite numbers of at least 0, such as [0.5, 1, 2], not {scales!r}."
+        )
+    return [float(scale) for scale in listed]

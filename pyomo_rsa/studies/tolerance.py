@@ -1,0 +1,233 @@
+"""How far the sets can grow before a scenario is infeasible or worse than a limit.
+
+A failing scenario caps the answer, and following its ray towards the nominal point lowers the cap
+at the cost of a few LP solves. A full analysis just below the cap then either proves that scale
+safe or finds a better ray.
+"""
+
+import math
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pyomo_rsa.analysis.analyze import analyze_problem
+from pyomo_rsa.analysis.geometry import (
+    change_of,
+    essential,
+    holds_nominal,
+    joined_to_nominal,
+    locate,
+)
+from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.errors import NoOptimumError, RSAError
+from pyomo_rsa.modeling.to_problem import read
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.rounding import CANCELLED
+from pyomo_rsa.report.progress import Progress, display
+from pyomo_rsa.results.records import ToleranceRecord
+from pyomo_rsa.studies.common import (
+    LineLP,
+    as_options,
+    check_options,
+    interrupted,
+    relabelled,
+    scenario_at,
+    seconds_of,
+)
+
+_SMALLEST = 1e-6  # the scale below which an LP solver's own tolerance would decide
+_TIE = 1e-7  # of the room below the limit: a value this close meets it, as bounds are no sharper
+_MAX_UNDECIDED = 12
+
+
+class Tolerance(ToleranceRecord):
+    """A bracket on the largest safe scale, which prints itself."""
+
+    def __repr__(self) -> str:
+        from pyomo_rsa.report.study_text import tolerance_text
+
+        return tolerance_text(self)
+
+
+def tolerance(
+    model: Any,
+    limit: float | None = None,
+    *,
+    precision: float = 1e-3,
+    max_scale: float = 100.0,
+    time_limit: float | None = 60,
+    progress: Progress = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Tolerance:
+    """Bracket the largest scale up to which every scenario is feasible and no worse than `limit`.
+
+    The sets are scaled about the nominal point, and 1 is their declared size. With no `limit`,
+    only feasibility counts. The search ends once the bracket's width is at most `precision` times
+    its upper end, or `max_scale` is proven safe. It also takes `method`, `solver`, `seed` and
+    `samples` as `analyze` does; `time_limit` is for the whole search.
+    """
+    check_options("tolerance", options, "method", "solver", "seed", "samples")
+    as_options(time_limit=time_limit, executor=executor, **options)
+    for name, value in (("precision", precision), ("max_scale", max_scale)):
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise RSAError(f"'{name}' must be a positive finite number, not {value!r}.")
+    if limit is not None and (not isinstance(limit, Real) or math.isnan(limit)):
+        raise RSAError(f"'limit' must be a value of the objective or None, not {limit!r}.")
+    started, clock = time.time(), Clock.after(time_limit)
+    problem = read(model)
+    if not holds_nominal(problem, clock):  # else a safe scale would say nothing of smaller ones
+        problem = joined_to_nominal(problem)
+    search = _Bisection(problem, limit, min(precision, 0.5), max_scale, clock)
+    gap, status = search.check_nominal(), "gap"
+    problem = search.problem
+    with display(progress) as show:
+        try:
+            while not clock.expired and (scale := search.next_scale()) is not None:
+                hints = [locate(problem, ray, clock)[0] for ray in search.rays[-2:]]
+                try:
+                    result = analyze_problem(
+                        problem.scaled(scale),
+                        cases=("worst",),
+                        gap=gap,
+                        time_limit=seconds_of(clock.share(0.4)),
+                        progress=relabelled(show, f"scale {scale:.5g}", search.base),
+                        executor=executor,
+                        hints=tuple(hints),
+                        **options,
+                    )
+                except NoOptimumError:
+                    search.undecided.append(scale)
+                    continue
+                search.learn(scale, result)
+                if interrupted(result):
+                    raise KeyboardInterrupt
+                if result.worst and result.worst.status == "time_limit":
+                    status = "time_limit"
+        except KeyboardInterrupt:
+            status = "interrupted"
+    if status == "gap" and clock.expired:
+        status = "time_limit"
+    return Tolerance(
+        lower=search.lower,
+        upper=search.upper,
+        limit=None if limit is None else float(limit),
+        scenario=search.scenario,
+        cause=search.cause,
+        value=search.value,
+        status="optimal" if search.closed(search.upper) else status,
+        objective=problem.objective_name,
+        nominal_scenario=scenario_at(problem, np.zeros(len(problem.nominal))),
+        seconds=time.time() - started,
+    )
+
+
+@dataclass
+class _Bisection:
+    problem: Problem
+    limit: float | None
+    precision: float
+    max_scale: float
+    clock: Clock
+    lower: float = 0.0
+    upper: float = math.inf
+    scenario: dict[str, float] | None = None
+    cause: str | None = None
+    value: float | None = None
+    slack: float = 0.0
+    base: float = 0.0  # the nominal optimum, from which `problem` and `limit` are measured
+    undecided: list[float] = field(default_factory=list)
+    rays: list[Vector] = field(default_factory=list)  # changes per unit of scale
+
+    def check_nominal(self) -> float:
+        """Refuse a problem with no safe scale. Return the gap that the precision calls for."""
+        status, nominal = LineLP(self.problem, np.zeros(len(self.problem.nominal))).solve(0.0)
+        if status != "optimal":
+            raise RSAError(
+                f"The nominal model has no optimum ({status}), so there is no tolerance to "
+                "measure from it. Use sweep to see which scales can be solved."
+            )
+        limit, lp = self.limit, self.problem.lp
+        if limit is not None and math.isfinite(limit):
+            # Gaps and ties are relative, so a large constant would swallow all that can change.
+            self.base, self.limit = nominal, limit - nominal
+            lp = replace(lp, d0=lp.d0 - self.problem.sense * nominal)
+            self.problem = replace(self.problem, lp=lp)
+            size = max(abs(limit), abs(nominal))
+            self.slack = _TIE * max(abs(self.limit), min(size, 1.0)) + CANCELLED * size
+        if self.exceeds(nominal - self.base):
+            side = "above" if self.problem.sense > 0 else "below"
+            raise RSAError(
+                f"The nominal optimum of '{self.problem.objective_name}', {nominal:.10g}, is "
+                f"already worse than the limit {limit:.10g}. Give a limit at or {side} it."
+            )
+        if self.limit is None or math.isinf(self.limit):
+            return 0.5  # only feasibility matters
+        return min(max(self.precision / 10, _TIE / 2), 1e-4) if self.limit else _TIE / 2
+
+    def exceeds(self, value: float) -> bool:
+        return self.limit is not None and self.problem.sense * (value - self.limit) > self.slack
+
+    def closed(self, top: float) -> bool:
+        near = self.lower >= (1 - self.precision) * top or top <= _SMALLEST
+        return near or self.lower >= self.max_scale
+
+    def next_scale(self) -> float | None:
+        doubt = min((scale for scale in self.undecided if scale > self.lower), default=math.inf)
+        if self.closed(min(self.upper, doubt)) or len(self.undecided) >= _MAX_UNDECIDED:
+            return None
+        aim = self.upper * (1 - 0.9 * self.precision)
+        if aim < doubt * (1 - self.precision / 100):
+            return min(aim, self.max_scale)
+        if math.isfinite(doubt):
+            return (self.lower + doubt) / 2
+        return min(max(4 * self.lower, 1.0), self.max_scale)
+
+    def learn(self, scale: float, result: Result) -> None:
+        worst, before = result.worst, self.upper
+        for scenario in (result.infeasible_scenario, worst and worst.scenario):
+            if scenario:
+                ray = change_of(self.problem, scenario) / scale
+                if self.limit is None:
+                    ray = essential(self.problem, ray, self.problem.lp.B, self.clock)
+                self.rays.append(ray)
+                self._follow(ray, scale)
+        if self.upper <= self.lower:  # a scenario refutes an earlier proof, and scenarios win
+            self.lower = 0.0
+        safe = result.always_feasible and worst and not self.exceeds(worst.bound)
+        if safe and scale < self.upper:
+            self.lower = max(self.lower, scale)
+        elif self.upper > scale or self.upper == before:
+            self.undecided.append(scale)
+
+    def _follow(self, direction: Vector, scale: float) -> None:
+        """Lower the cap to where this ray starts to fail."""
+        ray = LineLP(self.problem, direction * scale, self.clock)
+
+        def fails(at: float) -> bool:
+            status, value = ray.solve(at / scale)
+            return status == "infeasible" or self.exceeds(value)
+
+        good, bad, reach = 0.0, scale, min(self.upper, self.max_scale)
+        while not fails(bad):
+            if bad >= reach:
+                return
+            good, bad = bad, min(2 * bad, reach)
+        first = bad
+        while bad - good > self.precision * bad / 20 and bad > _SMALLEST:
+            middle = (good + bad) / 2
+            good, bad = (good, middle) if fails(middle) else (middle, bad)
+        # A step back from the edge, so that the scenario also fails in the user's own solver.
+        for at in (max(bad * (1 + self.precision / 4), _SMALLEST), bad, first):
+            status, value = ray.solve(at / scale)
+            if at < self.upper and (status == "infeasible" or self.exceeds(value)):
+                self.upper, self.scenario = at, scenario_at(self.problem, at * direction)
+                self.cause = "limit" if status == "optimal" else status
+                self.value = value + self.base if status == "optimal" else None
+                return
