@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy.optimize import linprog
 
-from pyomo_rsa.problem.arrays import sparse
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse, stack
 from pyomo_rsa.problem.region import Norm, Region
 
 
@@ -77,3 +77,12 @@ def grid_solutions(lp):
     """(u, value, x, y) at each solvable point of the grid of -1, 0 and 1."""
     grid = np.array(list(itertools.product([-1.0, 0.0, 1.0], repeat=len(lp.d))))
     return [(u, *found) for u in grid if (found := solve_at(lp, u))]
+
+
+def coordinates(bqp, reduction, z):
+    """The w of a reduction that nothing in the BQP can tell from its solution z."""
+    forms = stack(bqp.inequalities, *bqp.cones, bqp.objective).toarray()
+    forms = np.vstack([np.eye(bqp.size)[: bqp.u.stop], forms])
+    if reduction.bqp.x.start == reduction.bqp.x.stop:
+        forms = forms[~forms[:, bqp.x].any(axis=1)]
+    return np.linalg.lstsq(forms @ reduction.basis, forms @ z.T)[0].T

@@ -66,22 +66,16 @@ def analyze(
 
 
 def analyze_problem(
-    problem: Problem,
-    *,
-    cases: Iterable[str] = CASES,
-    method: str = "auto",
-    solver: str | None = None,
-    gap: float = 1e-4,
-    time_limit: float | None = 60,
-    seed: int = 0,
-    samples: int = 10_000,
-    progress: Progress = None,
-    executor: Executor | None = None,
-    hints: Sequence[Vector] = (),
+    problem: Problem, *, progress: Progress = None, hints: Sequence[Vector] = (), **options: Any
 ) -> Result:
     """`analyze` for a model that is already read. `hints` are points of its region to try."""
-    options = Options(cases, method, solver, gap, time_limit, seed, samples, executor)
-    return _analyze(problem, options, progress, tuple(hints), time.time())
+    return _analyze(problem, as_options(**options), progress, tuple(hints), time.time())
+
+
+def as_options(**given: Any) -> Options:
+    """Keywords of `analyze`, checked and completed with its defaults."""
+    defaults = analyze.__kwdefaults__ or {}
+    return Options(**{name: defaults[name] for name in Options.__match_args__} | given)
 
 
 def _analyze(
@@ -147,9 +141,9 @@ def _analyze(
         infeasible_scenario=_witness(scaled, primal, overtime),
         always_bounded=dual.verdict,
         unbounded_scenario=None if dual.witness is None else scaled.scenario(dual.witness),
-        sense="minimize" if problem.sense == 1 else "maximize",
+        sense=problem.sense_name,
         objective=problem.objective_name,
-        nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
+        nominal_scenario=problem.scenario(),
         seconds=time.time() - started,
         notes=(*problem.notes, *doubts(scaled, ends, options.method != "sample")),
     )
@@ -160,8 +154,7 @@ def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[st
     if check.witness is None:
         return None
     problem = scaled.problem
-    change = essential(problem, problem.change(check.witness), problem.lp.B, clock)
-    return dict(zip(problem.entry_names, (problem.nominal + change).tolist(), strict=True))
+    return problem.scenario(essential(problem, problem.change(check.witness), problem.lp.B, clock))
 
 
 def _report(show: Show, case: str, factor: float, bracket: Bracket) -> None:

@@ -21,10 +21,7 @@ def doubts(scaled: ScaledProblem, ends: dict[str, Case], bounded: bool) -> Itera
         for name, case in ends.items()
     }
     if nominal.solved:
-        plans["nominal optimum"] = (
-            problem.nominal.tolist(),
-            list(nominal.x * scaled.scaling.columns),
-        )
+        plans["nominal optimum"] = list(problem.nominal), list(nominal.x * scaled.scaling.columns)
     for name, (scenario, plan) in plans.items():
         if miss := missed_row(problem, np.array(scenario), np.array(plan)):
             yield f"The plan of the {name} misses {miss}: the model is on the edge of feasibility."

@@ -13,8 +13,9 @@ import numpy as np
 
 from pyomo_rsa.analysis.segments import LinePath, Segment
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Vector, diagonal
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import diagonal
 from pyomo_rsa.problem.scaling import Scaling, equilibrate
 
 logger = logging.getLogger(__name__)

@@ -6,17 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import (
-    Sparse,
-    Vector,
-    beside,
-    diagonal,
-    sparse,
-    stack,
-    used_columns,
-    widen,
-)
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, used_columns, widen
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Norm, Region
 from pyomo_rsa.solvers.convex import solve

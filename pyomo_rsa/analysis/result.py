@@ -3,6 +3,9 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, overload
 
+from pyomo_rsa.report.markup import result_fragment
+from pyomo_rsa.report.plots import plot_result
+from pyomo_rsa.report.text import result_text
 from pyomo_rsa.results import storage
 from pyomo_rsa.results.records import Case, ResultRecord, SweepRecord, ValueMapRecord
 from pyomo_rsa.results.storage import PathLike
@@ -48,8 +51,6 @@ class Result(ResultRecord):
 
     def plot(self, kind: str | None = None, *, top: int = 12) -> "Figure":
         """The "range", the `top` "drivers" as a tornado chart, or by default both."""
-        from pyomo_rsa.report.plots import plot_result
-
         return plot_result(self, kind, top)
 
     def to_html(
@@ -69,13 +70,9 @@ class Result(ResultRecord):
         return text
 
     def __repr__(self) -> str:
-        from pyomo_rsa.report.text import result_text
-
         return result_text(self)
 
     def _repr_html_(self) -> str:
-        from pyomo_rsa.report.markup import result_fragment
-
         return result_fragment(self)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
-from pyomo_rsa.problem.arrays import Vector, diagonal
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import diagonal
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable
@@ -48,8 +49,7 @@ class ScaledProblem:
         return Subproblem(lp, self.problem.region, clock, seed=seed, bracket=bracket)
 
     def scenario(self, u: Vector) -> dict[str, float]:
-        values = self.problem.nominal + self.problem.change(u)
-        return dict(zip(self.problem.entry_names, values.tolist(), strict=True))
+        return self.problem.scenario(self.problem.change(u))
 
     def first_point(self) -> Point:
         """Some scenario with an optimum. There is no answer without one, so no clock applies."""

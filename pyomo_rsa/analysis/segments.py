@@ -7,8 +7,10 @@ import highspy
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Vector, sparse
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.intervals import dual_bounds
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.solvers.highs import Simplex
 
@@ -35,16 +37,9 @@ class LinePath(Simplex):
 
     def __init__(self, lp: ParametricLP, clock: Clock) -> None:
         # Certain rows of one variable become bounds: no marginal value needs their duals.
-        single = (np.diff(lp.A.indptr) == 1) & (np.diff(lp.B.indptr) == 0)
-        column, weight = lp.A[single].indices, lp.A[single].data
-        limit = lp.b[single] / weight
-        below, above = (weight > 0) | lp.equal[single], (weight < 0) | lp.equal[single]
-        self.lower, self.upper = np.where(lp.nonneg, 0.0, -np.inf), np.full(len(lp.c), np.inf)
-        np.maximum.at(self.lower, column[below], limit[below])
-        np.minimum.at(self.upper, column[above], limit[above])
-        self.lp = lp
-        self.A, self.b, self.equal = lp.A[~single], lp.b[~single], lp.equal[~single]
-        self.At, self.Bt, self.Ct = sparse(self.A.T), sparse(lp.B[~single].T), sparse(lp.C.T)
+        self.lp, (self.lower, self.upper, kept) = lp, dual_bounds(lp.mirror())
+        self.A, self.b, self.equal = lp.A[kept], lp.b[kept], lp.equal[kept]
+        self.At, self.Bt, self.Ct = sparse(self.A.T), sparse(lp.B[kept].T), sparse(lp.C.T)
         self.db, self.dc = self.Bt.sum(axis=0), self.Ct.sum(axis=0)
         top = np.where(self.equal, self.b, np.inf)
         super().__init__(Program(lp.c, self.A, self.b, top, self.lower, self.upper), clock)

@@ -10,16 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_rsa.bounds.argument import Argument, Scheduler
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Vector,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    used_columns,
-    widen,
-)
+from pyomo_rsa.problem.arrays import Indices, Vector
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, used_columns, widen
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.search.support import Support
@@ -85,14 +77,7 @@ def _aggregated(sub: Subproblem, rows: Indices, ends: Vector) -> Subproblem | No
     totals = sparse(diagonal(1 / reach) @ lp.B[rows])
     others = diagonal(1.0 * ~np.isin(np.arange(len(lp.b)), rows)) @ lp.B
     B = sparse(beside(others, selection(rows, len(lp.b)).T @ diagonal(reach)))
-    norms = tuple(
-        replace(
-            n,
-            matrix=widen(n.matrix, size),
-            slope=n.slope if n.slope is None else np.r_[n.slope, zero],
-        )
-        for n in region.norms
-    )
+    norms = tuple(norm.widened(size) for norm in region.norms)
     lower, upper = np.c_[[region.lower, region.upper], ends / reach]
     wider = Region(lower, upper, widen(region.A, size), region.row_lower, region.row_upper, norms)
     wider = wider.cut(sparse(beside(totals, diagonal(zero - 1))), zero, zero)

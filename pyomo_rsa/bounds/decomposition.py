@@ -4,12 +4,11 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from pyomo_rsa.bounds.argument import Argument, Scheduler
-from pyomo_rsa.problem.arrays import Indices, sparse
+from pyomo_rsa.problem.arrays import Indices
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import components, groups, sparse
 from pyomo_rsa.problem.pieces import restrict, split
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Point
@@ -58,18 +57,12 @@ def find_parts(sub: Subproblem) -> list[Part]:
     starts, ends = map(
         np.concatenate, zip(*links, *((at[1:], at[:-1]) for at in joined), strict=True)
     )
-    size = m + n + sub.region.size
-    graph = sp.coo_array((np.ones(len(starts)), (starts, ends)), shape=(size, size))
-    label = connected_components(graph, directed=False)[1]
+    label = components(starts, ends, m + n + sub.region.size)
     moving = np.unique(label[B.row])
     if len(moving) < 2:
         return []
-    label = np.where(np.isin(label, moving), label, moving[0])
-    order = np.argsort(label, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
-    return [
-        (at[at < m], at[(at >= m) & (at < m + n)] - m, at[at >= m + n] - m - n) for at in groups
-    ]
+    parts = groups(np.where(np.isin(label, moving), label, moving[0]))
+    return [(at[at < m], at[(at >= m) & (at < m + n)] - m, at[at >= m + n] - m - n) for at in parts]
 
 
 def _subproblem(sub: Subproblem, part: Part, count: int) -> Subproblem:

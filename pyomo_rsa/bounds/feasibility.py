@@ -54,7 +54,7 @@ class Feasibility:
             yield from attempt(self._decide(limit))
 
     def _decide(self, limit: float) -> Plan[None]:
-        measure = violation(self.sub.lp).lp
+        measure = violation(self.sub.lp)
         bracket = yield from self._maximise(measure, limit)
         if self.provided and bracket.incumbent and bracket.value > TOLERATED:
             feasible = yield from run(self.sub, _is_feasible, self.provided, bracket.incumbent.u)
@@ -77,4 +77,4 @@ class Feasibility:
 
 
 def _is_feasible(sub: Subproblem, lp: ParametricLP, u: Vector) -> bool:
-    return Evaluator(violation(lp).lp, sub.clock).solve(u).value <= 1e-10
+    return Evaluator(violation(lp), sub.clock).solve(u).value <= 1e-10

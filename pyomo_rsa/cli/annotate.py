@@ -17,8 +17,9 @@ from pyomo_rsa.modeling.sets.base import UncertaintySet
 from pyomo_rsa.modeling.structure import the_objective
 from pyomo_rsa.modeling.to_lp import ProgramReader
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.arrays import Vector, used_columns
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import used_columns
 from pyomo_rsa.readers.models import is_python, read_model
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.rebuild import rebuild

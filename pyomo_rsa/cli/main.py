@@ -110,9 +110,8 @@ def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, RSAError):
         for library, command in _REMEDIES.items():
             message = message.replace(library, command)
-        return message, Exit.NO_SOLVER if isinstance(
-            error, SolverUnavailableError
-        ) else Exit.REFUSED
+        missing = isinstance(error, SolverUnavailableError)
+        return message, Exit.NO_SOLVER if missing else Exit.REFUSED
     if isinstance(error, MemoryError):
         return "Out of memory. Vary fewer entries, or use --method sample.", Exit.REFUSED
     if isinstance(error, OSError):

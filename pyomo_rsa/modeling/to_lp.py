@@ -9,16 +9,11 @@ from pyomo.core import Constraint
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, current_value
-from pyomo_rsa.modeling.polynomial import (
-    Polynomial,
-    difference,
-    symbols_of,
-    times,
-    total,
-)
+from pyomo_rsa.modeling.polynomial import Polynomial, difference, symbols_of, times, total
 from pyomo_rsa.modeling.terms import SIDES, Terms, cost_coefficients, rhs_side, sides_of
-from pyomo_rsa.problem.arrays import Sparse, sparse
+from pyomo_rsa.problem.arrays import Sparse
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse
 
 
 class ProgramReader:

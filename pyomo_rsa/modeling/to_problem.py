@@ -18,19 +18,21 @@ from pyomo_rsa.modeling.messages import (
     warn_of_points,
 )
 from pyomo_rsa.modeling.sets.base import shape_of
-from pyomo_rsa.modeling.sets.normalise import UnusableSet, normalise
+from pyomo_rsa.modeling.sets.normalise import normalise
 from pyomo_rsa.modeling.sets.relations import read_relations
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import Shape, box, direct, intersect, product
+from pyomo_rsa.modeling.sets.simplify import BadSet
 from pyomo_rsa.modeling.structure import check_model, the_objective, uncertain_blocks
 from pyomo_rsa.modeling.terms import Terms
 from pyomo_rsa.modeling.to_lp import ProgramReader
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.arrays import Vector, stack, used_columns
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.data_noise import without_round_off
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import stack, used_columns
 from pyomo_rsa.problem.region import Region
 
 _ROUND_OFF = "Round-off in the data was read as zero: {:,} of its numbers, none above {:.0e}."
@@ -61,7 +63,7 @@ def _read(model: Any) -> Problem:
         shape = intersect(shape, direct(ties))
     try:
         shape = normalise(shape, program.nominal)
-    except UnusableSet as unusable:
+    except BadSet as unusable:
         raise _refusal(unusable, entries) from None
     warn_of_points(entries, shape.basis)
     _warn_of_unreached(entries, program.lp, ties)
@@ -102,8 +104,8 @@ def _product(blocks: list[Uncertain], groups: list[list[Entry]], nominal: Vector
     return product(shapes)
 
 
-def _refusal(unusable: UnusableSet, entries: list[Entry]) -> RSAError:
-    culprits = [entries[i] for i in np.flatnonzero(unusable.entries)] or entries
+def _refusal(unusable: BadSet, entries: list[Entry]) -> RSAError:
+    culprits = [entries[i] for i in unusable.at] or entries
     blocks = listing(list(dict.fromkeys(entry.block for entry in culprits)))
     names = listing([entry.name for entry in culprits])
     if unusable.fault == "empty":

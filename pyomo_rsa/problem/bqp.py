@@ -4,18 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Sparse,
-    Vector,
-    beside,
-    selection,
-    sparse,
-    stack,
-    widen,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import beside, selection, sparse, stack, widen, zeros
 from pyomo_rsa.problem.region import Region
 
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, magnitudes, sparse, stack
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.matrices import magnitudes, sparse, stack
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import CANCELLED, PAD, forgiven
 

@@ -32,14 +32,13 @@ class ConicProgram:
 class ConicSolution:
     """The solver's last iterate, which is None if it has only a certificate or nothing.
 
-    `duals` has one entry a row; ideally it lies in the dual cone and A' duals = cost. Neither
-    objective is a bound: see `bounds.allowance`. "limit" means out of time or iterations.
+    `duals` has one entry a row; ideally it lies in the dual cone and A' duals = cost. Its
+    objective is no bound: see `bounds/sdp/safeguard.py`. "limit" means out of time or iterations.
     """
 
     status: ConicStatus
     x: Vector | None = None
     duals: Vector | None = None
-    primal_objective: float = np.nan
     dual_objective: float = np.nan
     iterations: int = 0
     message: str = ""

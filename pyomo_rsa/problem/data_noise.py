@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import Mask, Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.scaling import NEGLIGIBLE, balance, largest
 
 _TINY = 1e-13  # as written: nothing larger is ever dropped

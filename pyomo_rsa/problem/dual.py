@@ -6,19 +6,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Mask,
-    Sparse,
-    Vector,
-    beside,
-    sparse,
-    stack,
-    used_columns,
-    widen,
-)
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.intervals import dual_bounds, image
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import beside, sparse, stack, used_columns, widen
 from pyomo_rsa.problem.pieces import restrict, split
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Region

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Vector, diagonal, sparse, stack, zeros
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import diagonal, sparse, stack, zeros
 
 
 def fold(form: DualForm, near: Vector) -> ParametricLP:

@@ -32,6 +32,13 @@ class Problem:
         """No less than how far each entry can move from `offset`."""
         return abs(self.basis).sum(axis=1)
 
+    @property
+    def sense_name(self) -> str:
+        return "minimize" if self.sense > 0 else "maximize"
+
+    def scenario(self, change: Vector | float = 0.0) -> dict[str, float]:
+        return dict(zip(self.entry_names, (self.nominal + change).tolist(), strict=True))
+
     def change(self, u: Vector) -> Vector:
         return self.offset + self.basis @ u
 

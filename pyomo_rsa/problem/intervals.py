@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Mask, Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.rounding import PAD
 
 
 def image(matrix: Sparse, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """The range of matrix @ x over a box."""
     count, at, weights = matrix.shape[0], matrix.indices, matrix.data
-    rows, rising, real = (
-        np.repeat(np.arange(count), np.diff(matrix.indptr)),
-        weights > 0,
-        weights != 0,
-    )
+    rows = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    rising, real = weights > 0, weights != 0
     low, high = (
         np.bincount(rows[real], weights[real] * np.where(rising, one[at], other[at])[real], count)
         + 0.0

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, selection, sparse, stack, zeros
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse
 from pyomo_rsa.problem.bqp import BQP, Quadratic
 from pyomo_rsa.problem.conic import ConicProgram, triangle
+from pyomo_rsa.problem.matrices import selection, sparse, stack, zeros
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Mask, Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.rounding import net, net_product, shifted
 
 

@@ -1,14 +1,13 @@
 """Splitting a region into independent pieces, and naming the simple ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from pyomo_rsa.problem.arrays import Indices, Mask, Vector, sparse, stack, used_columns, zeros
-from pyomo_rsa.problem.region import Norm, Region
+from pyomo_rsa.problem.arrays import Indices, Vector
+from pyomo_rsa.problem.matrices import components, groups, sparse, zeros
+from pyomo_rsa.problem.region import Region
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,8 @@ def simplified(region: Region) -> tuple[Region, Vector]:
         if norm.plain and norm.radius > 0 and not taken[at].any():
             centre = norm.centre / norm.matrix.data
             room = norm.radius / np.abs(norm.matrix.data) * (norm.order == 2)
-            lower[at], upper[at] = (
-                np.fmin(lower[at], centre - room),
-                np.fmax(upper[at], centre + room),
-            )
+            lower[at] = np.fmin(lower[at], centre - room)
+            upper[at] = np.fmax(upper[at], centre + room)
             taken[at] = True
             norms.append(norm)
     simple = Region(lower, upper, zeros(0, region.size), np.zeros(0), np.zeros(0), tuple(norms))
@@ -59,13 +56,10 @@ def _split(region: Region) -> list[Piece]:
     k = region.size
     if region.A.shape[0] == 0 and not region.norms:
         return [_piece(region, np.arange(k))] if k else []
-    spans = [sparse(_span(norm)[None, :]) for norm in region.norms]
-    links = stack(region.A, *spans).tocoo()
-    size = k + links.shape[0]
-    graph = sp.coo_array((np.ones(links.nnz), (links.col, k + links.row)), shape=(size, size))
-    label = connected_components(graph, directed=False)[1][:k]
+    links = region.links.tocoo()
+    label = components(links.col, k + links.row, k + links.shape[0])[:k]
     label[np.bincount(links.col, minlength=k) == 0] = -1
-    return [_piece(region, np.flatnonzero(label == name)) for name in np.unique(label)]
+    return [_piece(region, at) for at in groups(label)]
 
 
 def restrict(region: Region, at: Indices) -> Region:
@@ -74,17 +68,9 @@ def restrict(region: Region, at: Indices) -> Region:
         return region
     A = sparse(region.A[:, at])
     rows = np.diff(A.indptr) > 0
-    norms = tuple(
-        replace(n, matrix=sparse(n.matrix[:, at]), slope=None if n.slope is None else n.slope[at])
-        for n in region.norms
-        if _span(n)[at].any()
-    )
+    norms = tuple(norm.on(at) for norm in region.norms if np.isin(norm.span, at).any())
     lower, upper = region.row_lower[rows], region.row_upper[rows]
     return Region(region.lower[at], region.upper[at], A[rows], lower, upper, norms)
-
-
-def _span(norm: Norm) -> Mask:
-    return used_columns(norm.matrix) | (False if norm.slope is None else norm.slope != 0)
 
 
 def _piece(whole: Region, at: Indices) -> Piece:

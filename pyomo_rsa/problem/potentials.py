@@ -4,8 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from pyomo_rsa.problem.arrays import Vector, diagonal, sparse
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.rounding import net_image
 

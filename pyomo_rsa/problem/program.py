@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, stack
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.matrices import stack
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 

@@ -6,18 +6,9 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Mask,
-    Sparse,
-    Vector,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.bqp import BQP
+from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, zeros
 from pyomo_rsa.problem.rounding import CANCELLED, net_product
 
 
@@ -25,18 +16,12 @@ from pyomo_rsa.problem.rounding import CANCELLED, net_product
 class Reduction:
     """`bqp` is the original in coordinates w, where z = basis @ w. It has no equalities.
 
-    w[0] is 1, and w[i] is z[kept[i]], shifted and scaled. The inequalities and cones have unit
-    size, and those that say nothing are gone. The objective keeps its value.
+    w[0] is 1, and the rest are columns of z, shifted and scaled. The inequalities and cones have
+    unit size, and those that say nothing are gone. The objective keeps its value.
     """
 
     bqp: BQP
     basis: Sparse
-    inverse: Sparse
-    kept: Indices
-
-    def coordinates(self, z: Vector) -> Vector:
-        """The w that stands for a solution z of the equalities, or for each row of z."""
-        return (self.inverse @ z.T).T
 
 
 def reduce_bqp(
@@ -62,14 +47,11 @@ def reduce_bqp(
     reduced = _with_slices(_substitute(bqp, solved), kept)
 
     seen, merge = _seen_columns(reduced, clock)
-    inverse = merge @ diagonal(1 / scale)[kept]
     origin = np.zeros((len(seen), len(seen)))
-    origin[1:, 0] = (inverse @ centre)[1:]
-    identity = np.eye(len(seen))
-    shift = selection(seen, len(kept)).T @ sparse(identity + origin)
+    origin[1:, 0] = (merge @ (centre / scale)[kept])[1:]
+    shift = selection(seen, len(kept)).T @ sparse(np.eye(len(seen)) + origin)
     reduced = _tidy(_with_slices(_substitute(reduced, shift), seen))
-    inverse = sparse(identity - origin) @ inverse
-    return Reduction(reduced, sparse(solved @ shift), inverse, kept[seen])
+    return Reduction(reduced, sparse(solved @ shift))
 
 
 def dual_half(reduction: Reduction) -> Reduction:
@@ -86,12 +68,7 @@ def dual_half(reduction: Reduction) -> Reduction:
         quadratics=(),
     )
     pick = sparse(selection(columns, bqp.size).T)
-    return Reduction(
-        _with_slices(_substitute(half, pick), columns),
-        sparse(reduction.basis @ pick),
-        reduction.inverse[columns],
-        reduction.kept[columns],
-    )
+    return Reduction(_with_slices(_substitute(half, pick), columns), sparse(reduction.basis @ pick))
 
 
 def _echelon(matrix: Sparse, tier: Vector, clock: Clock) -> tuple[Vector, Indices]:

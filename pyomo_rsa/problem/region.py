@@ -5,17 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import (
-    Sparse,
-    Vector,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    widen,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.rounding import net
 
@@ -36,6 +27,21 @@ class Norm:
         columns = self.matrix.indices
         one_a_row = bool(np.all(np.diff(self.matrix.indptr) == 1))
         return self.slope is None and one_a_row and len(np.unique(columns)) == len(columns)
+
+    @property
+    def span(self) -> Indices:
+        return np.union1d(
+            self.matrix.indices, np.flatnonzero(0 if self.slope is None else self.slope)
+        )
+
+    def on(self, at: Indices) -> "Norm":
+        slope = None if self.slope is None else self.slope[at]
+        return replace(self, matrix=sparse(self.matrix[:, at]), slope=slope)
+
+    def widened(self, size: int, before: int = 0) -> "Norm":
+        after = size - before - self.matrix.shape[1]
+        slope = None if self.slope is None else np.pad(self.slope, (before, after))
+        return replace(self, matrix=widen(self.matrix, size, before), slope=slope)
 
     def excess(self, u: Vector) -> float:
         room = self.radius + (0.0 if self.slope is None else float(self.slope @ u))
@@ -61,6 +67,13 @@ class Region:
     @property
     def size(self) -> int:
         return len(self.lower)
+
+    @property
+    def links(self) -> Sparse:
+        """The coordinates in each row, and then in each norm."""
+        spans = [norm.span for norm in self.norms]
+        ends, at = np.cumsum([0, *map(len, spans)]), np.concatenate([np.zeros(0, int), *spans])
+        return stack(self.A, Sparse((np.ones(len(at)), at, ends), (len(spans), self.size)))
 
     def excess(self, u: Vector) -> float:
         """The largest violation at u."""

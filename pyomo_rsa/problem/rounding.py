@@ -5,7 +5,8 @@ Every test here compares a sum with the sizes of its own terms, so no choice of 
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Sparse, Vector, sparse, zeros
+from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.matrices import sparse, zeros
 
 CANCELLED = 1e-12  # a sum this much smaller than its terms counts as zero
 PAD = 1e-15  # of its terms, by which a sum is moved outwards before it becomes a bound

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from pyomo_rsa.problem.arrays import Indices, Mask, Vector, diagonal, sparse
+from pyomo_rsa.problem.arrays import Indices, Mask, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import components, diagonal, sparse
 
 NEGLIGIBLE = 1e-13  # beside its neighbours, a number this small may be round-off
 _OUTLIER = 10  # bits by which a coefficient may miss the fit before it is given less weight
@@ -93,8 +93,8 @@ def _fit(lp: ParametricLP, links: Any, binding: Mask | None, used: Mask | None) 
     rhs = (np.abs(lp.b) + abs(lp.B).sum(axis=1)) * 2.0**rows
     cost = (np.abs(lp.c) + abs(lp.C).sum(axis=1)) * 2.0**columns
     # The matrix leaves each independent part one free factor. Its right-hand sides settle that.
-    graph = sp.coo_array((np.ones(links.nnz), (links.row, m + links.col)), shape=(m + n, m + n))
-    count, part = connected_components(graph, directed=False)
+    part = components(links.row, m + links.col, m + n)
+    count = part.max(initial=-1) + 1
     # Bounds are often stand-ins for infinity, so they count only where nothing else does.
     telling = (np.diff(lp.A.indptr) > 1) | (np.diff(lp.B.indptr) > 0)
     level = _level(rhs, [telling], binding, np.diff(lp.B.indptr) > 0, part[:m], count)

@@ -66,7 +66,7 @@ class VertexGrid:
 
 
 def vertex_grid(piece: Piece) -> VertexGrid | None:
-    """The piece as a ladder, if it is a box or a budget with even, symmetric limits."""
+    """The piece as a grid, if it is a box or a budget with even, symmetric limits."""
     size = len(piece.at)
     if piece.kind == "box":
         return VertexGrid(piece.at, piece.centre, piece.radii, size)

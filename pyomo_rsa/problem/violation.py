@@ -1,36 +1,18 @@
 """The LP that measures how far another is from feasible."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import (
-    Sparse,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    zeros,
-)
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, zeros
 
 TOLERATED = 1e-7  # a smaller violation is taken for rounding
 
 
-@dataclass(frozen=True)
-class Violation:
-    """`lp` minimises the largest violation of the uncertain rows, in units of their widths.
-
-    Its duals are bounded, and `rows.T @ duals` is an extreme ray of the first LP's duals.
-    """
-
-    lp: ParametricLP
-    rows: Sparse
-
-
-def violation(lp: ParametricLP) -> Violation:
+def violation(lp: ParametricLP) -> ParametricLP:
+    """Minimise the largest violation of the uncertain rows, in their widths."""
     m = len(lp.b)
     moving = np.diff(lp.B.indptr) > 0
     twice = np.flatnonzero(moving & lp.equal)
@@ -43,7 +25,7 @@ def violation(lp: ParametricLP) -> Violation:
     own = sparse(selection(soft, rows.shape[0]).T @ diagonal(widths))
     A = beside(rows @ lp.A, own, sparse(own.sum(axis=1)[:, None]))
     added = len(soft) + 1
-    measure = ParametricLP(
+    return ParametricLP(
         A=A,
         b=rows @ lp.b,
         B=B,
@@ -54,7 +36,6 @@ def violation(lp: ParametricLP) -> Violation:
         d0=0.0,
         d=np.zeros(len(lp.d)),
     )
-    return Violation(measure, rows)
 
 
 def where_feasible(lp: ParametricLP, other: ParametricLP) -> ParametricLP:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Vector, used_columns
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm, FormCache
+from pyomo_rsa.problem.matrices import used_columns
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable, moving_sides, polish

@@ -6,17 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import (
-    Vector,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    widen,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.problem.program import Cone, Program, Status
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.rounding import net
@@ -68,7 +60,8 @@ class Solvable:
         return self._solve(u, np.zeros(self._k), 1.0)
 
     def furthest(self, direction: Vector) -> Vector | None:
-        return self._solve(np.zeros(self._k), direction / (np.abs(direction).max() or 1.0), 0.0)
+        size = np.abs(direction).max(initial=0.0) or 1.0
+        return self._solve(np.zeros(self._k), direction / size, 0.0)
 
     def _solve(self, target: Vector, direction: Vector, distance: float) -> Vector | None:
         k, width = self._k, self._width
@@ -77,8 +70,7 @@ class Solvable:
         self._solver.set_bounds(width + np.arange(k), target - free, target + free)
         room = np.full(2 * k, np.inf if distance else 0.0)
         self._solver.set_bounds(width + k + np.arange(2 * k), np.zeros(2 * k), room)
-        cost = np.zeros(len(self._solver.program.cost))
-        cost[:k], cost[width + k : width + 3 * k] = -direction, distance
+        cost = np.concatenate([-direction, np.zeros(width), np.full(2 * k, distance)])
         answer = self._solver.minimise(cost)
         self.status = answer.status
         return None if answer.x is None else answer.x[:k].copy()

@@ -35,9 +35,7 @@ class Support:
             if solver is None:
                 u[piece.at] = _closed_form(piece, towards)
                 continue
-            cost = np.zeros(len(solver.program.cost))
-            cost[: len(towards)] = -towards / (np.abs(towards).max() or 1.0)
-            x = solver.minimise(cost).x
+            x = solver.minimise(-towards / (np.abs(towards).max() or 1.0)).x
             if x is None:
                 return None
             u[piece.at] = x[: len(towards)]

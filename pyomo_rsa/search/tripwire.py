@@ -1,6 +1,6 @@
 """A known solution that every step of an argument must keep, as SCIP's debug solution is.
 
-A wrong bound shows only where the search fails. With a tripwire on the job, the first step that
+A wrong bound shows only where the search fails. With a tripwire set, the first step that
 loses the solution raises, and is named.
 """
 
@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Mask, Vector, sparse, stack
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.bqp import BQP
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse, stack
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.reduction import Reduction
@@ -96,7 +97,7 @@ class Tripwire:
     ) -> bool:
         """Whether the intervals hold v with the known scenario, or one as good for it.
 
-        Only the `free` coordinates may differ, since only a ladder breaks ties.
+        Only the `free` coordinates may differ, since only a grid breaks ties.
         """
         known, marginals = self.point.u[form.outer_at], form.marginals(v)
         slack = _SLACK if nearly else 1e-13

@@ -1,7 +1,5 @@
 """Clarabel, an interior-point method: accurate, but cubic in the size of a semidefinite block."""
 
-from typing import Any
-
 import clarabel
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +9,8 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.conic import ConicProgram, ConicSolution, ConicStatus, triangle
 from pyomo_rsa.solvers.interrupts import run_clarabel
 
+# Dynamic regularisation spoils the multipliers of a lift, which has no interior.
+FOR_LIFTS: dict = {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
 _STATUS: dict[str, ConicStatus] = {
     "Solved": "optimal",
     "AlmostSolved": "inaccurate",
@@ -25,11 +25,7 @@ _STATUS: dict[str, ConicStatus] = {
 
 
 def solve(
-    program: ConicProgram,
-    clock: Clock,
-    tolerance: float | None,
-    verbose: bool,
-    options: dict[str, Any],
+    program: ConicProgram, clock: Clock, tolerance: float | None, verbose: bool, options: dict
 ) -> ConicSolution:
     # Clarabel wants each upper triangle by columns, which is the lower one by rows.
     order = np.arange(program.zero + program.nonneg + sum(program.soc))
@@ -64,7 +60,5 @@ def solve(
     status = _STATUS.get(message, "failed")
     if status in ("infeasible", "unbounded"):
         return ConicSolution(status, iterations=found.iterations, message=message)
-    duals = np.empty(len(order))
-    duals[order] = found.z
-    values = found.obj_val, found.obj_val_dual
-    return ConicSolution(status, np.array(found.x), duals, *values, found.iterations, message)
+    x, duals = np.array(found.x), np.array(found.z)[np.argsort(order)]
+    return ConicSolution(status, x, duals, found.obj_val_dual, found.iterations, message)

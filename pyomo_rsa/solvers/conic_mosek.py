@@ -49,11 +49,7 @@ def fill_task(task: Any, program: ConicProgram) -> None:
 
 
 def solve(
-    program: ConicProgram,
-    clock: Clock,
-    tolerance: float | None,
-    verbose: bool,
-    options: dict[str, Any],
+    program: ConicProgram, clock: Clock, tolerance: float | None, verbose: bool, options: dict
 ) -> ConicSolution:
     import mosek
 
@@ -100,7 +96,6 @@ def read_solution(task: Any, ending: Any) -> ConicSolution:
         status,
         np.array(task.getxx(which)),
         np.array(task.getaccdotys(which)),
-        task.getprimalobj(which),
         task.getdualobj(which),
         task.getintinf(mosek.iinfitem.intpnt_iter),
         str(verdict),

@@ -1,7 +1,6 @@
 """SCS, a general first-order method."""
 
 import math
-from typing import Any
 
 import scipy.sparse as sp
 
@@ -22,11 +21,7 @@ _STATUS: dict[int, ConicStatus] = {
 
 
 def solve(
-    program: ConicProgram,
-    clock: Clock,
-    tolerance: float | None,
-    verbose: bool,
-    options: dict[str, Any],
+    program: ConicProgram, clock: Clock, tolerance: float | None, verbose: bool, options: dict
 ) -> ConicSolution:
     import scs
 
@@ -49,5 +44,4 @@ def solve(
     status = _STATUS.get(info["status_val"], "failed")
     if info["status_val"] not in (1, 2):
         return ConicSolution(status, iterations=info["iter"], message=info["status"])
-    values = info["pobj"], info["dobj"]
-    return ConicSolution(status, found["x"], found["y"], *values, info["iter"], info["status"])
+    return ConicSolution(status, found["x"], found["y"], info["dobj"], info["iter"], info["status"])

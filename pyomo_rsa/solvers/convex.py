@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector, beside, diagonal
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
+from pyomo_rsa.problem.matrices import beside, diagonal
 from pyomo_rsa.problem.program import Answer, Program
 from pyomo_rsa.solvers.highs import Simplex
 from pyomo_rsa.solvers.interior import Interior
@@ -70,6 +71,8 @@ class Convex:
             self._simplex.set_bounds(columns, lower, upper)
 
     def minimise(self, cost: Vector) -> Answer:
+        """A `cost` that stops short of the last variables leaves them free of cost."""
+        cost = np.concatenate([cost, np.zeros(len(self.program.cost) - len(cost))])
         if self._simplex is None and (self._extreme or np.abs(cost).max(initial=0.0) > _HUGE):
             self._simplex = Tangents(self.program, self.clock)
         solver = self._simplex

@@ -9,7 +9,8 @@ import highspy
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.program import Program, Status
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,8 @@ import highspy
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Indices, Vector, diagonal, sparse, stack
+from pyomo_rsa.problem.arrays import Indices, Vector
+from pyomo_rsa.problem.matrices import diagonal, sparse, stack
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.solvers.convex import growing
 from pyomo_rsa.solvers.highs import checked, configure, load, run

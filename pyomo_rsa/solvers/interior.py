@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Vector, diagonal, stack
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.matrices import diagonal, stack
 from pyomo_rsa.problem.program import Answer, Program, Status
 from pyomo_rsa.solvers.interrupts import run_clarabel
 
@@ -77,6 +78,5 @@ class Interior:
         settings.verbose, settings.max_threads, settings.time_limit = False, 1, self.clock.remaining
         settings.max_iter = steps
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-        return clarabel.DefaultSolver(squares, cost, self._matrices[key], b, cones, settings), len(
-            b
-        )
+        solver = clarabel.DefaultSolver(squares, cost, self._matrices[key], b, cones, settings)
+        return solver, len(b)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Vector, sparse, stack
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.matrices import sparse, stack
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import net
 from pyomo_rsa.solvers.interior import Interior

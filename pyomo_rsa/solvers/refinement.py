@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Vector, beside, diagonal
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.certificate import Checker
+from pyomo_rsa.problem.matrices import beside, diagonal
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import forgiven, net
 from pyomo_rsa.solvers.highs import Simplex

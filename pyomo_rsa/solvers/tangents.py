@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, selection, sparse, stack, widen
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.matrices import selection, sparse, stack, widen
 from pyomo_rsa.problem.program import Cone, Program, Status
 from pyomo_rsa.solvers.verified import Verified
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, beside, diagonal
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 from pyomo_rsa.problem.certificate import Checker
+from pyomo_rsa.problem.matrices import beside, diagonal
 from pyomo_rsa.problem.program import Program, Status
 from pyomo_rsa.problem.rounding import CANCELLED, forgiven
 from pyomo_rsa.solvers.highs import Simplex

@@ -1,18 +1,16 @@
 """What sweeps, tolerances and cross-checks share: each is several analyses of one problem."""
 
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.analysis.analyze import analyze
-from pyomo_rsa.analysis.options import Options
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Vector, sparse
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.report.progress import Show
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.units import solve_in_good_units
@@ -34,10 +32,6 @@ class LineLP:
         return point.status, self._unit * point.value
 
 
-def scenario_at(problem: Problem, change: Vector) -> dict[str, float]:
-    return dict(zip(problem.entry_names, (problem.nominal + change).tolist(), strict=True))
-
-
 def without_optimum(problem: Problem) -> Result:
     """The result for a set in which no optimum was found: no cases, and one scenario's verdict."""
     zero = np.zeros(len(problem.nominal))
@@ -45,7 +39,7 @@ def without_optimum(problem: Problem) -> Result:
     u = solve(problem.region.program()).x if problem.region.size else np.zeros(0)
     change = zero if u is None else problem.change(u[: problem.region.size])
     verdict = "failed" if u is None else LineLP(problem, change).solve(1.0)[0]
-    scenario = scenario_at(problem, change)
+    scenario = problem.scenario(change)
     return Result(
         nominal=nominal if status == "optimal" else None,
         best=None,
@@ -54,9 +48,9 @@ def without_optimum(problem: Problem) -> Result:
         infeasible_scenario=scenario if verdict == "infeasible" else None,
         always_bounded=False if verdict == "unbounded" else None,
         unbounded_scenario=scenario if verdict == "unbounded" else None,
-        sense="minimize" if problem.sense > 0 else "maximize",
+        sense=problem.sense_name,
         objective=problem.objective_name,
-        nominal_scenario=scenario_at(problem, zero),
+        nominal_scenario=problem.scenario(),
         seconds=0.0,
         notes=problem.notes,
     )
@@ -72,12 +66,6 @@ def relabelled(show: Show, prefix: str, base: float = 0.0) -> Show:
 
 def seconds_of(clock: Clock) -> float | None:
     return clock.remaining if math.isfinite(clock.deadline) else None
-
-
-def as_options(**given: Any) -> Options:
-    """Keywords of `analyze`, checked and completed with its defaults."""
-    defaults = analyze.__kwdefaults__ or {}
-    return Options(**{item.name: defaults[item.name] for item in fields(Options)} | given)
 
 
 def check_options(function: str, options: dict[str, Any], *allowed: str) -> None:

@@ -3,32 +3,23 @@
 from concurrent.futures import Executor
 from typing import Any
 
-from pyomo_rsa.analysis.analyze import analyze_problem
+from pyomo_rsa.analysis.analyze import analyze_problem, as_options
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.report.progress import Progress, display
+from pyomo_rsa.report.study_text import crosscheck_table
 from pyomo_rsa.results.records import CrosscheckRecord
-from pyomo_rsa.studies.common import (
-    as_options,
-    check_options,
-    interrupted,
-    relabelled,
-    seconds_of,
-)
+from pyomo_rsa.studies.common import check_options, interrupted, relabelled, seconds_of
 
 
 class Crosscheck(CrosscheckRecord[Result]):
     """Two methods' results, side by side. It prints itself."""
 
     def __repr__(self) -> str:
-        from pyomo_rsa.report.study_text import crosscheck_table
-
         return crosscheck_table(self).text()
 
     def _repr_html_(self) -> str:
-        from pyomo_rsa.report.study_text import crosscheck_table
-
         return crosscheck_table(self).html()
 
 

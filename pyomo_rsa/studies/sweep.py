@@ -10,7 +10,7 @@ from itertools import islice
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from pyomo_rsa.analysis.analyze import analyze_problem
+from pyomo_rsa.analysis.analyze import analyze_problem, as_options
 from pyomo_rsa.analysis.geometry import change_of, holds_nominal, locate
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
@@ -18,11 +18,12 @@ from pyomo_rsa.errors import NoOptimumError, RSAError
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.report.landscape import plot_sweep
 from pyomo_rsa.report.progress import Progress, Show, display
+from pyomo_rsa.report.study_text import sweep_table
 from pyomo_rsa.results.records import SweepRecord
 from pyomo_rsa.solvers.interrupts import noting_interrupts
 from pyomo_rsa.studies.common import (
-    as_options,
     check_options,
     interrupted,
     relabelled,
@@ -45,18 +46,12 @@ class Sweep(SweepRecord[Result]):
 
     def plot(self, limit: float | None = None) -> "Figure":
         """The fan of best and worst cases, with a line at `limit` if one is given."""
-        from pyomo_rsa.report.landscape import plot_sweep
-
         return plot_sweep(self, limit)
 
     def __repr__(self) -> str:
-        from pyomo_rsa.report.study_text import sweep_table
-
         return sweep_table(self).text()
 
     def _repr_html_(self) -> str:
-        from pyomo_rsa.report.study_text import sweep_table
-
         return sweep_table(self).html()
 
 

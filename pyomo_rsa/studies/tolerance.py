@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.analysis.analyze import analyze_problem
+from pyomo_rsa.analysis.analyze import analyze_problem, as_options
 from pyomo_rsa.analysis.geometry import (
     change_of,
     essential,
@@ -30,16 +30,9 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
+from pyomo_rsa.report.study_text import tolerance_text
 from pyomo_rsa.results.records import ToleranceRecord
-from pyomo_rsa.studies.common import (
-    LineLP,
-    as_options,
-    check_options,
-    interrupted,
-    relabelled,
-    scenario_at,
-    seconds_of,
-)
+from pyomo_rsa.studies.common import LineLP, check_options, interrupted, relabelled, seconds_of
 
 _SMALLEST = 1e-6  # the scale below which an LP solver's own tolerance would decide
 _TIE = 1e-7  # of the room below the limit: a value this close meets it, as bounds are no sharper
@@ -50,8 +43,6 @@ class Tolerance(ToleranceRecord):
     """A bracket on the largest safe scale, which prints itself."""
 
     def __repr__(self) -> str:
-        from pyomo_rsa.report.study_text import tolerance_text
-
         return tolerance_text(self)
 
 
@@ -123,7 +114,7 @@ def tolerance(
         value=search.value,
         status="optimal" if search.closed(search.upper) else status,
         objective=problem.objective_name,
-        nominal_scenario=scenario_at(problem, np.zeros(len(problem.nominal))),
+        nominal_scenario=problem.scenario(),
         seconds=time.time() - started,
     )
 
@@ -227,7 +218,7 @@ class _Bisection:
         for at in (max(bad * (1 + self.precision / 4), _SMALLEST), bad, first):
             status, value = ray.solve(at / scale)
             if at < self.upper and (status == "infeasible" or self.exceeds(value)):
-                self.upper, self.scenario = at, scenario_at(self.problem, at * direction)
+                self.upper, self.scenario = at, self.problem.scenario(at * direction)
                 self.cause = "limit" if status == "optimal" else status
                 self.value = value + self.base if status == "optimal" else None
                 return

@@ -9,8 +9,10 @@ import numpy as np
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.arrays import Indices, Mask, Vector, beside, diagonal, selection, sparse
+from pyomo_rsa.problem.arrays import Indices, Mask, Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
+from pyomo_rsa.report.landscape import plot_value_map
 from pyomo_rsa.results.records import ValueMapRecord
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.units import solve_in_good_units
@@ -29,8 +31,6 @@ class ValueMap(ValueMapRecord):
 
     def plot(self, result: Result | None = None) -> "Figure":
         """A curve or a contour map, marked with the best and worst case of `result`."""
-        from pyomo_rsa.report.landscape import plot_value_map
-
         return plot_value_map(self, result)
 
     def __repr__(self) -> str:
@@ -76,8 +76,8 @@ def value_map(
         outline=outline + centre,
         whole=not widths[others].any(),
         nominal=float(values[-1]) if np.isfinite(values[-1]) else None,
-        nominal_scenario=dict(zip(problem.entry_names, problem.nominal.tolist(), strict=True)),
-        sense="minimize" if problem.sense > 0 else "maximize",
+        nominal_scenario=problem.scenario(),
+        sense=problem.sense_name,
         objective=problem.objective_name,
     )
 
@@ -124,9 +124,7 @@ def _outline(problem: Problem, at: Indices, others: Indices, widths: Vector) -> 
     names = " and ".join(repr(problem.entry_names[i]) for i in at)
 
     def farthest(direction: Vector) -> Vector:
-        cost = np.zeros(len(convex.program.cost))
-        cost[: region.size] = -(view.T @ direction)
-        x = convex.minimise(cost).x
+        x = convex.minimise(-(view.T @ direction)).x
         if x is None:
             raise RSAError(
                 f"The set has no scenario in which only {names} can move. Choose other entries."

@@ -10,12 +10,13 @@ from pyomo.core import Block, Constraint, Objective, Param, SOSConstraint, Var, 
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts
 from pyomo_rsa.bounds.bilinear.qcqp import QCQP, SparseForm
-from pyomo_rsa.problem.arrays import Indices, selection, sparse
+from pyomo_rsa.problem.arrays import Indices
+from pyomo_rsa.problem.matrices import selection, sparse
 from pyomo_rsa.transforms.algebra import linear_rows, quadratic
 from pyomo_rsa.transforms.provenance import End
 from pyomo_rsa.transforms.rewrite import scenario_values
 
-# A sheet's group: its name in the model, what its labels count, and its description.
+# A group of the QCQP: its name in the model, what its labels count, and its description.
 _GROUPS = {
     "coordinate": ("coordinate", "coordinates", "The scenario, scaled to lie within [-1, 1]"),
     "part": ("part", "", "Positive and negative parts of the set's 1-norms"),
@@ -46,13 +47,12 @@ _MIRRORED |= {second: first for first, second in _MIRRORED.items()}
 class BQPWriter:
     """Builds `block` on construction, and changes nothing outside it.
 
-    `variables` has the Var for each column of the sheet, and then `optimum` if there is one.
-    `own_bounds` are the lower and the upper
-    bounds that the user's variables `own` must be given.
+    `variables` has the Var for each column of the QCQP, and then `optimum` if there is one.
+    `own_bounds` are the lower and the upper bounds that the user's variables `own` must be given.
     """
 
     def __init__(self, end: End, qcqp: QCQP, own: list[Any], cuts: Cuts | None) -> None:
-        self._end, self._sheet = end, qcqp
+        self._end, self._qcqp = end, qcqp
         self._names = {
             "rows": end.problem.row_names,
             "columns": end.problem.column_names,
@@ -75,10 +75,10 @@ class BQPWriter:
             self._write_cuts(cuts, level)
 
     def _write_variables(self, own: list[Any]) -> None:
-        lower = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.lower.tolist()]
-        upper = [None if math.isinf(bound) else bound + 0.0 for bound in self._sheet.upper.tolist()]
+        lower = [None if math.isinf(bound) else bound + 0.0 for bound in self._qcqp.lower.tolist()]
+        upper = [None if math.isinf(bound) else bound + 0.0 for bound in self._qcqp.upper.tolist()]
         groups: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        for group in self._sheet.columns:
+        for group in self._qcqp.columns:
             groups[group.name] += zip(group.labels.tolist(), group.at.tolist(), strict=True)
         for group_name, pairs in groups.items():
             labels, at = np.array(pairs, dtype=int).reshape(-1, 2).T
@@ -95,13 +95,13 @@ class BQPWriter:
 
     def _write_objective(self) -> SparseForm:
         """Returns what the cuts are to bound."""
-        block, sign, level = self.block, self._end.sign, self._sheet.objective
-        if self._sheet.caps:
+        block, sign, level = self.block, self._end.sign, self._qcqp.objective
+        if self._qcqp.caps:
             # Solvers relax an objective and a constraint apart, so a cap needs a variable to hold.
             block.optimum = Var(doc="The LP's optimum")
             level = SparseForm.linear(np.array([float(sign)]), np.array([len(self.variables)]))
             self.variables.append(block.optimum)
-            block.attained = Constraint(expr=self._expression(level - self._sheet.objective) <= 0)
+            block.attained = Constraint(expr=self._expression(level - self._qcqp.objective) <= 0)
         block.objective = Objective(
             expr=self._expression(level if sign > 0 else -level),
             sense=maximize if sign > 0 else minimize,
@@ -111,7 +111,7 @@ class BQPWriter:
 
     def _write_rows(self) -> None:
         groups: dict[str, dict[int, Any]] = defaultdict(dict)
-        for rows in self._sheet.rows:
+        for rows in self._qcqp.rows:
             terms = sparse(rows.matrix[:, 1:])
             bodies = linear_rows(terms, self.variables[1:])
             levels = (0.0 - rows.matrix[:, [0]].toarray().ravel()).tolist()
@@ -119,7 +119,7 @@ class BQPWriter:
             for i in np.flatnonzero(np.diff(terms.indptr)):
                 relation = (bodies[i], levels[i]) if rows.equal else (levels[i], bodies[i], None)
                 groups[rows.name][int(rows.labels[i])] = relation
-        if balls := self._sheet.quadratics.get("ball"):
+        if balls := self._qcqp.quadratics.get("ball"):
             groups["ball"] = self._nonpositive([-form for form in balls])
         for group_name, relations in groups.items():
             labels = sorted(relations)
@@ -128,7 +128,7 @@ class BQPWriter:
             self.block.add_component(name, Constraint(keys, rule=rule, doc=doc))
 
     def _write_pairs(self, as_products: bool) -> None:
-        for group_name, (labels, at) in self._sheet.pairs.items():
+        for group_name, (labels, at) in self._qcqp.pairs.items():
             name, keys, doc = self._describe(group_name, labels)
             pairs = {
                 key: [self.variables[j] for j in two] for key, two in zip(keys, at, strict=True)
@@ -141,10 +141,10 @@ class BQPWriter:
                 self.block.add_component(name, SOSConstraint(keys, rule=rule, sos=1, doc=doc))
 
     def _write_cuts(self, cuts: Cuts, level: SparseForm) -> None:
-        qcqp = self._sheet
+        qcqp = self._qcqp
         groups = {name: [level - cap] for name, cap in qcqp.caps.items()}
         groups["marginal_norm"] = [-f for f in qcqp.quadratics.get("marginal_norm_value", [])]
-        if cuts.floor is not None:
+        if cuts.floor > -math.inf:
             groups["incumbent"] = [SparseForm.constant(cuts.floor) - level]
         self.block.cuts = Block(concrete=True, doc="Redundant, but of help to a global solver")
         for name, forms in groups.items():

@@ -11,8 +11,9 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 
 from pyomo_rsa.bounds.bilinear.qcqp import SparseForm
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Sparse, diagonal, selection, sparse, stack, widen, zeros
+from pyomo_rsa.problem.arrays import Sparse
 from pyomo_rsa.problem.bqp import BQP, Quadratic
+from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.transforms.algebra import foreign_components, terms_of
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
 from pyomo_rsa.transforms.provenance import BQPRecord, End, Snapshot

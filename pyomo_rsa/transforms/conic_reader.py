@@ -10,8 +10,9 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core import Constraint, Objective
 
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Sparse, selection, sparse, stack
+from pyomo_rsa.problem.arrays import Sparse
 from pyomo_rsa.problem.conic import ConicProgram
+from pyomo_rsa.problem.matrices import selection, sparse, stack
 from pyomo_rsa.transforms.algebra import foreign_components, terms_of
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
 

@@ -21,6 +21,7 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import SolverUnavailableError
 from pyomo_rsa.problem.conic import ConicSolution
 from pyomo_rsa.solvers.conic_choice import require_conic, solve_conic
+from pyomo_rsa.solvers.conic_clarabel import FOR_LIFTS
 from pyomo_rsa.transforms.conic_reader import ConicModel, read_conic
 
 _ENDINGS = {
@@ -141,8 +142,7 @@ class Clarabel(_ConicSolver):
     package = "clarabel"
     tolerance = 1e-10
     threads_option = "max_threads"
-    # A lift is degenerate, and with Clarabel's own settings its multipliers stall early.
-    defaults = {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7}
+    defaults = FOR_LIFTS
 
 
 class SCS(_ConicSolver):

@@ -14,7 +14,7 @@ from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lift import Lift
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.reduction import Reduction
-from pyomo_rsa.problem.scaling import Scaling
+from pyomo_rsa.problem.scaling import Scaling, largest
 from pyomo_rsa.search.units import solve_in_good_units
 
 
@@ -32,10 +32,8 @@ class End:
     @cached_property
     def row_scale(self) -> Vector:
         """A power of ten for each row whose slack or multiplier would drown in a tolerance."""
-        A = self.problem.lp.A.tocoo()
-        largest = np.zeros(A.shape[0])
-        np.maximum.at(largest, A.row, np.abs(A.data))
-        exponent = np.round(np.log10(np.where(largest > 0, largest, 1.0)))
+        sizes = largest(abs(self.problem.lp.A).tocoo(), 0)
+        exponent = np.round(np.log10(np.where(sizes > 0, sizes, 1.0)))
         return 10.0 ** np.where(np.abs(exponent) > 2, -exponent, 0.0)
 
     @cached_property

@@ -15,6 +15,7 @@ from pyomo_rsa.analysis.analyze import analyze_problem
 from pyomo_rsa.analysis.certify import certified_case
 from pyomo_rsa.bounds.bilinear.solver_error import allowance, pair_ranges
 from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair
+from pyomo_rsa.bounds.sdp.relaxation import lifted_scenarios
 from pyomo_rsa.bounds.sdp.safeguard import conic_bound, extent
 from pyomo_rsa.errors import RSAError, RSAWarning
 from pyomo_rsa.modeling.structure import check_model
@@ -56,7 +57,8 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
     if isinstance(record, SDPRecord):
         method, end, doubt = "rsa.sdp", record.end, record.doubt
         W = _matrix(model, block, record)
-        points, duals = _scenarios(record, W), _multipliers(model, block, record)
+        points = list(lifted_scenarios(record.reduction, W, end.problem.region.size, 3))
+        duals = _multipliers(model, block, record)
         claim = math.inf if duals is None else -duals[0] * end.scaling.objective
     else:
         method, points = "rsa.bqp", [_scenario(model, block, record)]
@@ -134,15 +136,6 @@ def _matrix(model: Any, block: Any, record: SDPRecord) -> Vector:
     if not np.isfinite(values).all():
         raise _unsolved(model)
     return symmetric(values * triangle_weights(record.lift.order), record.lift.order)
-
-
-def _scenarios(record: SDPRecord, W: Vector) -> list[Vector]:
-    """The relaxation's mean scenario, and a step each way along its main axes of spread."""
-    coordinates = record.reduction.basis[1 : 1 + record.end.problem.region.size].toarray()
-    mean = coordinates @ W[0]
-    variances, axes = np.linalg.eigh(coordinates @ W @ coordinates.T - np.outer(mean, mean))
-    steps = (axes * np.sqrt(np.maximum(variances, 0))).T[variances > 1e-6][-3:]
-    return [mean, *(mean + steps), *(mean - steps)]
 
 
 def _multipliers(model: Any, block: Any, record: SDPRecord) -> Vector | None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pyomo.common.config import ConfigDict
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, Expression, Objective, SOSConstraint, Transformation
@@ -11,8 +11,9 @@ from pyomo.core import Constraint, Expression, Objective, SOSConstraint, Transfo
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import check_model
 from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.arrays import Sparse, beside, sparse
+from pyomo_rsa.problem.arrays import Sparse
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.matrices import beside, sparse
 from pyomo_rsa.search.solvable import Solvable
 from pyomo_rsa.transforms.algebra import linear_rows
 from pyomo_rsa.transforms.provenance import End
@@ -54,6 +55,14 @@ class Rewrite(Transformation):
                 wanted = self.CONFIG.get(name)._description
                 raise RSAError(f"{name}={value!r} is not allowed. {wanted}") from None
         return config
+
+
+def declared(name: str, **options: tuple[Any, Any, str]) -> ConfigDict:
+    """A transformation's options, each with its default, its domain and its description."""
+    config = ConfigDict(name)
+    for option, details in options.items():
+        config.declare(option, ConfigValue(*details))
+    return config
 
 
 def read_end(model: Any, case: str) -> End:

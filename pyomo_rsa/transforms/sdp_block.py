@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, Constraint, Objective, Var, maximize, minimize
 
-from pyomo_rsa.problem.arrays import Sparse, Vector, beside, diagonal, selection, sparse
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.conic import triangle
 from pyomo_rsa.problem.lift import Lift, lifted_rows
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
 from pyomo_rsa.transforms.algebra import linear_rows
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
 from pyomo_rsa.transforms.provenance import End

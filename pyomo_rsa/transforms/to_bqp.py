@@ -7,7 +7,6 @@ from typing import Any
 from pyomo.common.config import (
     Bool,
     ConfigDict,
-    ConfigValue,
     In,
     NonNegativeFloat,
     document_kwargs_from_configdict,
@@ -16,44 +15,34 @@ from pyomo.core import Reals, Suffix, Var
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts
 from pyomo_rsa.bounds.bilinear.dependent_rows import anchored_cuts
-from pyomo_rsa.bounds.bilinear.formulation import formulate, has_bounded_marginals, safe_floor
+from pyomo_rsa.bounds.bilinear.formulation import formulate, safe_floor
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import uncertain_blocks
-from pyomo_rsa.problem.arrays import stack, zeros
+from pyomo_rsa.problem.matrices import stack, zeros
 from pyomo_rsa.search.multistart import restart, start
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.transforms.bqp_block import BQPWriter
 from pyomo_rsa.transforms.changes import take_snapshot
 from pyomo_rsa.transforms.provenance import BQPRecord, End, find_block
-from pyomo_rsa.transforms.rewrite import Rewrite, install, read_end
+from pyomo_rsa.transforms.rewrite import Rewrite, declared, install, read_end
 
-_CONFIG = ConfigDict("rsa.bqp")
-_CONFIG.declare(
-    "case",
-    ConfigValue("worst", In(("best", "worst")), "Which end of the range: 'best' or 'worst'."),
-)
-_CONFIG.declare(
-    "complementarity",
-    ConfigValue(
+_CONFIG = declared(
+    "rsa.bqp",
+    case=("worst", In(("best", "worst")), "Which end of the range: 'best' or 'worst'."),
+    complementarity=(
         True,
         Bool,
         "Whether each slack or its multiplier must be zero: True or False. The optimum is the "
         "same either way.",
     ),
-)
-_CONFIG.declare(
-    "cuts",
-    ConfigValue(
+    cuts=(
         True,
         In((True, False, "extreme")),
         "True adds bounds and cuts that hold in every scenario, 'extreme' also those that hold "
         "only in scenarios as extreme as one found by search, and False gives the plain BQP.",
     ),
-)
-_CONFIG.declare(
-    "time_limit",
-    ConfigValue(10.0, NonNegativeFloat, "The most seconds to spend on deriving cuts."),
+    time_limit=(10.0, NonNegativeFloat, "The most seconds to spend on deriving cuts."),
 )
 
 
@@ -81,7 +70,7 @@ class BQPTransformation(Rewrite):
             end.problem.region,
             cuts,
             complementarity=config.complementarity,
-            objective="dual" if cuts is None or has_bounded_marginals(end.lp, cuts) else "both",
+            objective="dual" if cuts is None or cuts.bound_marginals(end.lp) else "both",
         )
         writer = BQPWriter(end, qcqp, own, cuts)
 
@@ -131,9 +120,5 @@ def _cuts(end: End, extreme: bool, seconds: float) -> Cuts:
         floor = safe_floor(sub.bracket)
     cuts = anchored_cuts(lp, region, clock, floor)
     unit = end.scaling.objective
-    return replace(
-        cuts,
-        marginal_lower=unit * cuts.marginal_lower,
-        marginal_upper=unit * cuts.marginal_upper,
-        floor=None if cuts.floor is None else unit * cuts.floor,
-    )
+    lower, upper = unit * cuts.marginal_lower, unit * cuts.marginal_upper
+    return replace(cuts, marginal_lower=lower, marginal_upper=upper, floor=unit * floor)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pyomo.common.config import Bool, ConfigDict, ConfigValue, In, document_kwargs_from_configdict
+from pyomo.common.config import Bool, ConfigDict, In, document_kwargs_from_configdict
 from pyomo.core import Reals, Suffix, Var
 
 from pyomo_rsa.bounds.sdp.relaxation import check_sdp
@@ -15,32 +15,22 @@ from pyomo_rsa.problem.lift import Lift, build_lift
 from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.transforms.changes import additions, extended, narrowed
 from pyomo_rsa.transforms.provenance import BQPRecord, SDPRecord, find_block
-from pyomo_rsa.transforms.rewrite import Rewrite, install, read_end
+from pyomo_rsa.transforms.rewrite import Rewrite, declared, install, read_end
 from pyomo_rsa.transforms.sdp_block import write_lift
 
 _MOST_TERMS = 10_000_000
 _BYTES_A_TERM = 200  # in Pyomo's expressions, and in the arrays that they are made from
 
-_CONFIG = ConfigDict("rsa.sdp")
-_CONFIG.declare(
-    "case",
-    ConfigValue(
+_CONFIG = declared(
+    "rsa.sdp",
+    case=(
         None,
         In(("best", "worst")),
         "Which end of the range: 'best' or 'worst'. By default the BQP's, or else 'worst'.",
     ),
-)
-_CONFIG.declare(
-    "rlt",
-    ConfigValue(True, Bool, "Whether to multiply the linear inequalities in pairs: True or False."),
-)
-_CONFIG.declare(
-    "soc_rlt",
-    ConfigValue(True, Bool, "Whether to multiply each cone by each inequality: True or False."),
-)
-_CONFIG.declare(
-    "complementarity",
-    ConfigValue(
+    rlt=(True, Bool, "Whether to multiply the linear inequalities in pairs: True or False."),
+    soc_rlt=(True, Bool, "Whether to multiply each cone by each inequality: True or False."),
+    complementarity=(
         None,
         Bool,
         "Whether to lift complementarity: True or False. By default as in the BQP, or else True.",

@@ -9,7 +9,7 @@ import pytest
 import pyomo_rsa as rsa
 from examples import network
 from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair
-from pyomo_rsa.problem.arrays import zeros
+from pyomo_rsa.problem.matrices import zeros
 from tests.oracle.alone import alone
 from tests.published import NETWORK
 from tests.transforms.support import bqp, solve

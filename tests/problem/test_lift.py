@@ -7,13 +7,14 @@ import pytest
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import sparse, stack
 from pyomo_rsa.problem.bqp import Quadratic, bqp_point, build_bqp
 from pyomo_rsa.problem.conic import triangle
 from pyomo_rsa.problem.lift import build_lift, conic_form, lifted_rows
+from pyomo_rsa.problem.matrices import sparse, stack
 from pyomo_rsa.problem.reduction import dual_half, reduce_bqp
 from pyomo_rsa.solvers.conic_choice import solve_conic
 from tests.relaxations import (
+    coordinates,
     grid_solutions,
     make_lp,
     random_lp,
@@ -33,8 +34,9 @@ def violation(program, x):
 
 
 def relaxation(bqp, **switches):
-    found = solve_conic(conic_form(build_lift(reduce_bqp(bqp).bqp, **switches)), "clarabel")
-    return -found.primal_objective if found.x is not None else found.status
+    program = conic_form(build_lift(reduce_bqp(bqp).bqp, **switches))
+    found = solve_conic(program, "clarabel")
+    return -program.cost @ found.x if found.x is not None else found.status
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -50,7 +52,7 @@ def test_optimal_pairs_are_feasible_with_their_value(seed):
         for u, value, x, y in solutions:
             z = bqp_point(region, u, x, y)
             assert z @ bqp.objective @ z == pytest.approx(value)
-            w = reduction.coordinates(z)
+            w = coordinates(bqp, reduction, z)
             assert (reduction.basis @ w)[bqp.u] == pytest.approx(u)
             lifted = np.outer(w, w)[triangle(len(w))]
             assert -program.cost @ lifted == pytest.approx(value)
@@ -70,7 +72,7 @@ def test_rounding_error_in_a_dependent_row_ties_nothing():
     mix = np.array([[1, 0], [0, 1], [1 / 3, 1 / 7]])
     lp = make_lp(mix @ rows, mix @ rows.sum(axis=1), mix @ shifts, [1, 1, 1], equal=True)
     bqp = build_bqp(lp, unit_region(1))
-    assert 1 in reduce_bqp(bqp).kept
+    assert reduce_bqp(bqp).bqp.u == slice(1, 2)
     assert relaxation(bqp) == pytest.approx(solve_at(lp, np.ones(1))[0], rel=1e-6)
 
 

@@ -8,7 +8,7 @@ from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.solvers.admm import ADMM, project_cones
 from pyomo_rsa.solvers.anderson import Anderson
 from pyomo_rsa.solvers.conic_choice import solve_conic
-from tests.relaxations import grid_solutions, random_lp, temporal, unit_region
+from tests.relaxations import coordinates, grid_solutions, random_lp, temporal, unit_region
 
 
 def test_projection_onto_the_cone():
@@ -29,7 +29,8 @@ def test_the_majorant_is_valid_at_every_step(seed):
     lp, region = random_lp(seed)[0], unit_region(3, (None, 1, 2)[seed % 3])
     reduction = reduce_bqp(build_bqp(lp, region))
     solutions = [found for found in grid_solutions(lp) if region.excess(found[0]) <= 0]
-    w = reduction.coordinates(np.array([bqp_point(region, u, x, y) for u, _, x, y in solutions]))
+    z = np.array([bqp_point(region, u, x, y) for u, _, x, y in solutions])
+    w = coordinates(build_bqp(lp, region), reduction, z)
     values = np.array([found[1] for found in solutions])
     admm = ADMM(*free_rays(reduction.bqp, build_lift(reduction.bqp)))
     for _ in range(70):

@@ -10,10 +10,10 @@ import scipy.sparse as sp
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
-from pyomo_rsa.problem.arrays import sparse
 from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import ConicProgram, symmetric, triangle
 from pyomo_rsa.problem.lift import build_lift, conic_form
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.solvers import conic_mosek
 from pyomo_rsa.solvers.conic_choice import CONIC_SOLVERS, require_conic, solve_conic
@@ -114,7 +114,7 @@ def test_mosek_is_handed_the_relaxation():
     kind = mosek.domaintype
     assert kinds == [kind.rzero, kind.rplus, *[kind.quadratic_cone] * len(soc), kind.svec_psd_cone]
     program = ConicProgram(cost, A, b, zero, nonneg, tuple(soc), (int(np.sqrt(2 * entries)),))
-    assert -solve_conic(program, "clarabel").primal_objective == pytest.approx(high)
+    assert -cost @ solve_conic(program, "clarabel").x == pytest.approx(high)
 
 
 def test_a_solution_is_read_from_a_mosek_task():

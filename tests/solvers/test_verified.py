@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 import pyomo_rsa as rsa
 from examples import two_variables
 from pyomo_rsa.clock import UNLIMITED
-from pyomo_rsa.problem.arrays import sparse
 from pyomo_rsa.problem.certificate import Checker
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.solvers.highs import HighsError, Simplex
 from pyomo_rsa.solvers.highs_integer import priced

@@ -1,7 +1,6 @@
 """Proven bounds to hand to a global solver, which can do little while the duals are unbounded."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -9,9 +8,10 @@ from pyomo_rsa.bounds.mccormick.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver
 from pyomo_rsa.bounds.mccormick.root import ceiling, mirrored
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Mask, Vector, sparse, used_columns
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.intervals import dual_bounds, image
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse, used_columns
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.multistart import restart, start
 from pyomo_rsa.search.subproblem import Subproblem
@@ -33,34 +33,31 @@ class Cuts:
     lower: Vector
     upper: Vector
     zero_duals: Mask
-    floor: float | None
+    floor: float
+
+    def bound_marginals(self, lp: ParametricLP) -> bool:
+        moving = used_columns(lp.B)
+        return bool(np.isfinite([self.marginal_lower[moving], self.marginal_upper[moving]]).all())
 
 
 def derive_cuts(
-    lp: ParametricLP,
-    region: Region,
-    clock: Clock = UNLIMITED,
-    *,
-    floor: float | Literal["search"] | None = None,
+    lp: ParametricLP, region: Region, clock: Clock = UNLIMITED, floor: float = -np.inf
 ) -> Cuts:
-    """Cuts for the high end. With floor="search", a local search supplies the floor."""
+    """Cuts for the high end."""
     scaling, _ = solve_in_good_units(lp, clock=clock)
     sub = Subproblem(scaling.apply(lp), region, clock)
     start(sub)
     restart(sub, 0.1, 10)
-    if floor == "search":
-        floor = sub.bracket.value * scaling.objective if sub.bracket.incumbent else None
     g = np.array(image(sparse(lp.B.T), *dual_bounds(lp)[:2])) + lp.d
     u = np.array([region.lower, region.upper])
     form = sub.forms.get("nothing")
-    if floor is not None:
-        lowest = floor / scaling.objective
-    else:
-        lowest = -ceiling(mirrored(sub)) if len(form.inner_at) and form.outer.size else -np.inf
+    lowest = floor / scaling.objective
+    if floor == -np.inf and len(form.inner_at) and form.outer.size:
+        lowest = -ceiling(mirrored(sub))
     enclosure = extend(sub, Enclosure(form, cuts=False, required=lowest), _EFFORT)
     if enclosure.marginals is not None and form.outer.size:
         node = Node(u[:, form.outer_at], enclosure.marginals.copy())
-        if floor is not None:
+        if floor > -np.inf:
             node = _tightened(NodeSolver(sub, form, node), node, floor / scaling.objective)
         moving = used_columns(lp.B)[form.outer_at]
         g[:, form.outer_at[moving]] = node.g[:, moving] * scaling.objective

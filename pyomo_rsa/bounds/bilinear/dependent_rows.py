@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts, derive_cuts
-from pyomo_rsa.bounds.bilinear.formulation import has_bounded_marginals
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, selection, sparse, stack, used_columns
+from pyomo_rsa.problem.arrays import Indices, Sparse
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import selection, sparse, stack, used_columns
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.rounding import net_product
 
@@ -27,18 +27,17 @@ def anchored_cuts(lp: ParametricLP, region: Region, clock: Clock, floor: float) 
     zero = np.isin(np.arange(len(lp.b)), dependent)
     # Wherever the LP is solvable, it has the value of the rest and shares its duals.
     rest = replace(lp, A=lp.A[~zero], b=lp.b[~zero], B=lp.B[~zero], equal=lp.equal[~zero])
-    level = floor if floor > -np.inf else None
-    cuts = derive_cuts(rest, region, clock, floor=level)
+    cuts = derive_cuts(rest, region, clock, floor)
     # It is solvable only where the right-hand sides balance. That spoils the shape of a ball, on
     # which the cuts do best, so it is a second resort.
     balance, terms = combinations @ lp.B, abs(combinations) @ abs(lp.B)
     balance = sparse(balance.multiply(abs(balance) > 1e-9 * terms))
     rows = np.diff(balance.indptr) > 0
-    if rows.any() and not has_bounded_marginals(rest, cuts) and not clock.expired:
+    if rows.any() and not cuts.bound_marginals(rest) and not clock.expired:
         total = -(combinations @ lp.b)[rows]
         room = 1e-8 * (abs(combinations) @ np.abs(lp.b) + terms.sum(axis=1))[rows]
         balanced = region.cut(balance[rows], total - room, total + room)
-        cuts = derive_cuts(rest, balanced, clock, floor=level)
+        cuts = derive_cuts(rest, balanced, clock, floor)
     zero[~zero] = cuts.zero_duals
     return replace(cuts, zero_duals=zero)
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts
 from pyomo_rsa.bounds.bilinear.qcqp import QCQP, ColumnGroup, SparseForm
-from pyomo_rsa.problem.arrays import Mask, Sparse, selection, sparse, used_columns, widen
+from pyomo_rsa.problem.arrays import Mask, Sparse
 from pyomo_rsa.problem.bqp import BQP, build_bqp
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import selection, sparse, used_columns, widen
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.bracket import Bracket
@@ -61,11 +62,6 @@ def formulate(
         qcqp.caps["cauchy_schwarz"] = rest + by_norms
     qcqp.objective = rest + products
     return qcqp
-
-
-def has_bounded_marginals(lp: ParametricLP, cuts: Cuts) -> bool:
-    moving = used_columns(lp.B)
-    return bool(np.isfinite([cuts.marginal_lower[moving], cuts.marginal_upper[moving]]).all())
 
 
 def safe_floor(bracket: Bracket) -> float:
@@ -157,11 +153,8 @@ def _in_parts(qcqp: QCQP, bqp: BQP, region: Region) -> Sparse:
     start = bqp.parts.start
     for norm in (norm for norm in region.norms if norm.order == 1):
         count = len(norm.centre)
-        plus, minus, start = (
-            start + np.arange(count),
-            start + count + np.arange(count),
-            start + 2 * count,
-        )
+        plus, minus = start + np.arange(2 * count).reshape(2, count)
+        start += 2 * count
         if not norm.plain:
             continue
         at, weights = norm.matrix.indices, norm.matrix.data

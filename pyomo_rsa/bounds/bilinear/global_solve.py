@@ -7,15 +7,10 @@ import numpy as np
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts
 from pyomo_rsa.bounds.bilinear.dependent_rows import anchored_cuts
-from pyomo_rsa.bounds.bilinear.formulation import (
-    Objective,
-    formulate,
-    has_bounded_marginals,
-    safe_floor,
-)
+from pyomo_rsa.bounds.bilinear.formulation import Objective, formulate, safe_floor
 from pyomo_rsa.bounds.bilinear.qcqp import QCQP
 from pyomo_rsa.bounds.bilinear.solver_error import allowance, pair_ranges
-from pyomo_rsa.errors import RSAError, SolverUnavailableError
+from pyomo_rsa.errors import SolverUnavailableError
 from pyomo_rsa.problem.bqp import bqp_point
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.region import Region
@@ -36,9 +31,7 @@ _LAST_SHARE = 0.95  # leaves time to solve the LP at the solver's points
 
 
 def check_global(lp: ParametricLP, region: Region, solver: str | None) -> None:
-    """Raise unless the solver is known, installed, and licensed for a BQP of this size."""
-    if solver is not None and solver not in _SOLVERS:
-        raise RSAError(f"method='global' has no solver {solver!r}. Choose 'gurobi' or 'scip'.")
+    """Raise unless the solver is installed, and licensed for a BQP of this size."""
     if solver != "gurobi":
         try:
             return scip.check()
@@ -49,21 +42,16 @@ def check_global(lp: ParametricLP, region: Region, solver: str | None) -> None:
     gurobi.check(qcqp.program(-math.inf, math.inf))
 
 
-def bound_globally(sub: Subproblem, solver: str | None = None, cuts: bool = True) -> None:
-    """Narrow the bracket by branch and bound. Without `cuts` the solver gets the plain BQP alone.
+def bound_globally(sub: Subproblem, solver: str | None = None) -> None:
+    """Narrow the bracket by branch and bound.
 
     With no `solver` named, SCIP stands in when Gurobi cannot take the problem or fails on it.
     """
     if solver != "gurobi":  # whose licence has its say in the first solve
         check_global(sub.lp, sub.region, solver)
-    runs = _Runs(sub, solver, plain=not cuts)
-    if runs.over:
-        return
-    if cuts:
+    runs = _Runs(sub, solver)
+    if not runs.over:
         _bound_with_cuts(sub, runs)
-    else:
-        runs.ranges = pair_ranges(sub)
-        runs.solve(formulate(sub.lp, sub.region), _LAST_SHARE)
     if runs.refusal and not runs.admitted:
         raise runs.refusal
 
@@ -76,7 +64,7 @@ def _bound_with_cuts(sub: Subproblem, runs: "_Runs") -> None:
     runs.ranges = pair_ranges(helper, cuts.zero_duals)
     if runs.over:
         return
-    if has_bounded_marginals(lp, cuts):
+    if cuts.bound_marginals(lp):
         # Complementarity only serves to hold the marginal values, and their bounds now do that.
         relaxation = formulate(lp, region, cuts, complementarity=False, objective="norms")
         runs.solve(relaxation, 0.6)
@@ -108,8 +96,8 @@ def _by_trial(sub: Subproblem, runs: "_Runs", cuts: Cuts) -> list[Objective]:
 class _Runs:
     """Hands programs to the first solver that can take them, and records what comes back."""
 
-    def __init__(self, sub: Subproblem, solver: str | None, plain: bool) -> None:
-        self.sub, self.plain = sub, plain
+    def __init__(self, sub: Subproblem, solver: str | None) -> None:
+        self.sub = sub
         self.names = [solver] if solver else list(_SOLVERS)
         self.refusal: SolverUnavailableError | None = None
         self.admitted = False
@@ -137,7 +125,7 @@ class _Runs:
     def _solve_by(self, name: str, qcqp: QCQP, share: float, nodes: int | None) -> Outcome:
         sub, bracket, clock = self.sub, self.sub.bracket, self.sub.clock.share(share)
         floor, room, target, start = -math.inf, math.inf, -math.inf, None
-        if (best := bracket.incumbent) is not None and not self.plain:
+        if (best := bracket.incumbent) is not None:
             floor, room = safe_floor(bracket), _HEADROOM * max(bracket.size, 1.0)
             target = bracket.target - min(
                 self._allowance(bracket.target), bracket.gap * bracket.size
@@ -148,10 +136,10 @@ class _Runs:
         request = SolveRequest(
             gap, gap * bracket.unit, target, int(sub.rng.integers(2**30)), start, nodes
         )
-        if not self.plain and np.isfinite(self.ranges).all():
+        if np.isfinite(self.ranges).all():
             spare = 0.01 * (1 + np.ptp(self.ranges, axis=0))  # leaves the solver an interior
             qcqp.restrict(1 + np.arange(len(spare)), *(self.ranges + [[-1], [1]] * spare))
-        program = qcqp.program(floor, ceiling, products=self.plain)
+        program = qcqp.program(floor, ceiling)
         outcome = _SOLVERS[name].solve(program, request, clock)
 
         capped = start is not None and outcome.bound > floor + room / 2

@@ -5,18 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Mask,
-    Sparse,
-    Vector,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    widen,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
+from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.solvers.nonconvex import Nonconvex
 
 
@@ -135,28 +125,22 @@ class QCQP:
             v[column] = np.sqrt(square.at(v))
         return np.r_[v[1:], self.objective.at(v)]
 
-    def program(self, floor: float, ceiling: float, *, products: bool = False) -> Nonconvex:
-        """Over v[1:] and a last variable for the objective, which lies in [floor, ceiling].
-
-        With `products` the pairs are written as bilinear equalities.
-        """
+    def program(self, floor: float, ceiling: float) -> Nonconvex:
+        """Over v[1:] and a last variable for the objective, which lies in [floor, ceiling]."""
         size = self.size + 1
         level = SparseForm.linear(np.ones(1), np.array([size - 1]))
         forms = [cap - level for cap in (self.objective, *self.caps.values())]
         forms += [form for group in self.quadratics.values() for form in group]
         pairs = np.vstack([np.zeros((0, 2), dtype=int), *(at for _, at in self.pairs.values())])
-        written, pairs = (pairs, pairs[:0]) if products else (pairs[:0], pairs)
 
         matrices = [form.matrix(size) for form in forms]
         linear = stack(
-            *(widen(rows.matrix, size) for rows in self.rows),
-            *(matrix[:1] for matrix in matrices),
-            zeros(len(written), size),
+            *(widen(rows.matrix, size) for rows in self.rows), *(matrix[:1] for matrix in matrices)
         )
         squares = [matrix[1:, 1:].tocoo() for matrix in matrices]
         before = sum(len(rows.labels) for rows in self.rows)
-        counts = np.r_[[0] * (before + 1), [s.nnz for s in squares], [1] * len(written)].astype(int)
-        weights = np.concatenate([*(square.data for square in squares), np.ones(len(written))])
+        counts = np.r_[[0] * (before + 1), [s.nnz for s in squares]].astype(int)
+        weights = np.concatenate([square.data for square in squares])
         places = np.arange(len(weights)), np.cumsum(counts)
         equal = [np.full(len(rows.labels), rows.equal) for rows in self.rows]
         return Nonconvex(
@@ -166,8 +150,8 @@ class QCQP:
             A=sparse(linear[:, 1:]),
             Q=sp.csr_array((weights, *places), shape=(linear.shape[0], len(weights))),
             b=-linear[:, [0]].toarray().ravel(),
-            equal=np.concatenate([*equal, np.zeros(len(forms), bool), np.ones(len(written), bool)]),
-            products=np.vstack([*(np.c_[s.row, s.col] for s in squares), written - 1]),
+            equal=np.concatenate([*equal, np.zeros(len(forms), bool)]),
+            products=np.vstack([np.c_[s.row, s.col] for s in squares]),
             pairs=pairs - 1,
         )
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from pyomo_rsa.bounds.bilinear.dependent_rows import dependent_rows
 from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair, ranges
-from pyomo_rsa.problem.arrays import Mask, Vector, selection, stack
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.bqp import build_bqp
+from pyomo_rsa.problem.matrices import selection, stack
 from pyomo_rsa.search.subproblem import Subproblem
 
 _LARGEST = 1e-3  # of the bound's size: a program worth more is too ill-posed to trust a solver on
@@ -26,10 +27,10 @@ def pair_ranges(sub: Subproblem, zero_duals: Mask | None = None) -> Vector:
     return ranges(equalities, inequalities, list(bqp.cones), sub.clock)
 
 
-def allowance(bound: float, ends: Vector, tolerance: float, unit: float = 1.0) -> float:
+def allowance(bound: float, ends: Vector, tolerance: float) -> float:
     """What to add to a solver's bound; infinite if the bound is no proof.
 
     A tolerance is also relative to a row's own size, and the objective is one such row.
     """
     worth = tolerance * float(np.abs(ends).max(axis=0).sum() + 5 * abs(bound))
-    return worth if worth <= _LARGEST * max(abs(bound), unit) else np.inf
+    return worth if worth <= _LARGEST * max(abs(bound), 1.0) else np.inf

@@ -28,13 +28,7 @@ from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.search.support import Support
 
-_SIZES = (
-    4.0,
-    150.0,
-    1e4,
-    1e6,
-    1e9,
-)  # of the trial boxes, in units of the value's first-order swing
+_SIZES = (4.0, 150.0, 1e4, 1e6, 1e9)  # of the trial boxes, over the value's first-order swing
 _NEAR = 0.05  # a ray is followed if it gains this far outside the region
 _RAYS = 300
 _USABLE = 1e4  # wider intervals take longer to tighten than a box takes to prove

@@ -8,16 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Sparse,
-    Vector,
-    diagonal,
-    selection,
-    sparse,
-    widen,
-)
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.matrices import diagonal, selection, sparse, widen
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Cone, Program, Rows, Status
 from pyomo_rsa.solvers.tangents import Tangents

@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 from pyomo_rsa.bounds.mccormick.marginals import OnMarginals
 from pyomo_rsa.bounds.mccormick.nodes import Node
-from pyomo_rsa.problem.arrays import Sparse, Vector, diagonal, selection, sparse, widen
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.matrices import diagonal, selection, sparse, widen
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Program, Rows
 from pyomo_rsa.problem.vertex_grid import VertexGrid, vertex_grid

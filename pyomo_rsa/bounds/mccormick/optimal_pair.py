@@ -13,10 +13,11 @@ import numpy as np
 
 from pyomo_rsa.bounds.mccormick.root import ceiling, mirrored, root_envelope
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Sparse, Vector, beside, diagonal, sparse, stack, widen, zeros
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.bqp import BQP
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.intervals import propagate
+from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, widen, zeros
 from pyomo_rsa.problem.potentials import network_slacks
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import CANCELLED, net_image

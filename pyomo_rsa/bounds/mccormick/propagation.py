@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rsa.bounds.mccormick.rays import Ray
-from pyomo_rsa.problem.arrays import Vector, sparse, used_columns
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.intervals import image
+from pyomo_rsa.problem.matrices import sparse, used_columns
 
 _PASSES = 300
 _VISITS = 5_000_000  # nonzeros times blockers

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, beside, diagonal, sparse, stack, widen
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, widen
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import CANCELLED, net_image
 from pyomo_rsa.search.support import Support

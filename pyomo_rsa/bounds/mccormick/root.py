@@ -31,6 +31,6 @@ def ceiling(sub: Subproblem) -> float:
 
 
 def mirrored(sub: Subproblem) -> Subproblem:
-    """The job of the other end."""
+    """The subproblem of the other end."""
     best = sub.bracket.incumbent
     return sub.spawn(sub.lp.mirror(), sub.region, Bracket(incumbent=best and best.mirror()))

@@ -5,19 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import (
-    Indices,
-    Mask,
-    Sparse,
-    Vector,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    widen,
-)
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, widen
 from pyomo_rsa.problem.pieces import simplified, split
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Region

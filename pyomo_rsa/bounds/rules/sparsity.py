@@ -3,8 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.subproblem import Subproblem

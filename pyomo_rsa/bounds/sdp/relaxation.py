@@ -26,22 +26,18 @@ from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.solvers.admm import ADMM
 from pyomo_rsa.solvers.conic_choice import CONIC_SOLVERS, require_conic, solve_conic
+from pyomo_rsa.solvers.conic_clarabel import FOR_LIFTS
 
 logger = logging.getLogger(__name__)
 
 METHOD = "sdp"
-SOLVERS = ("admm", *CONIC_SOLVERS)
 MEMORY_LIMIT = 4e9
 _SMALL = 130  # the order up to which the relaxation takes seconds
 _MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
 _STRIDE = 20  # ADMM steps between bounds
 _PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
 _MOST_STEPS = 30_000
-_OPTIONS: dict[str, dict[str, float]] = {
-    # Dynamic regularisation spoils the multipliers of a lift with no interior.
-    "clarabel": {"dynamic_regularization_enable": False, "static_regularization_constant": 1e-7},
-    "scs": {"max_iters": _MOST_STEPS},
-}
+_OPTIONS = {"clarabel": FOR_LIFTS, "scs": {"max_iters": _MOST_STEPS}}
 _RUNAWAY = 1e5  # times the objective's coefficients, from where a relaxation counts as unbounded
 _AXES = 2  # of the solution, along which scenarios are tried
 
@@ -67,10 +63,6 @@ class Semidefinite(OnMarginals):
 
 def check_sdp(lp: ParametricLP, region: Region, solver: str | None = None) -> None:
     """Refuse a solver that cannot be used, or a lift that is too large for it."""
-    if solver is not None and solver not in SOLVERS:
-        raise RSAError(
-            f"method='sdp' has no solver {solver!r}. Choose from {', '.join(map(repr, SOLVERS))}."
-        )
     if solver in CONIC_SOLVERS:
         require_conic(solver)
     size = lift_size(lp, region)
@@ -236,13 +228,13 @@ def _by_conic(
 
 
 def _offer(sub: Subproblem, reduction: Reduction, W: Vector, axes: int) -> None:
-    for u in _scenarios(reduction, W, sub.region.size, axes):
+    for u in lifted_scenarios(reduction, W, sub.region.size, axes):
         if sub.bracket.closed or sub.clock.expired:
             return
         sub.offer(np.clip(u, sub.region.lower, sub.region.upper))
 
 
-def _scenarios(reduction: Reduction, W: Vector, size: int, axes: int) -> Iterator[Vector]:
+def lifted_scenarios(reduction: Reduction, W: Vector, size: int, axes: int) -> Iterator[Vector]:
     """W as the moments of a mixture of scenarios: its mean, then a step along its main axes."""
     to_u = reduction.basis[: 1 + size].toarray()
     moments = to_u @ W @ to_u.T

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_rsa.bounds.mccormick.optimal_pair import OptimalPair, ranges
-from pyomo_rsa.problem.arrays import Vector, stack
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.bqp import BQP
 from pyomo_rsa.problem.conic import ConicProgram, symmetric, triangle
+from pyomo_rsa.problem.matrices import stack
 from pyomo_rsa.problem.reduction import Reduction
 from pyomo_rsa.problem.rounding import PAD, net_product
 from pyomo_rsa.solvers.admm import project_cones

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Sparse, Vector, stack
+from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.bqp import BQP, bqp_point, build_bqp
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.evaluate import Evaluator, Point
-from pyomo_rsa.solvers.convex import Convex
+from pyomo_rsa.search.solvable import Solvable, moving_sides
 
 _DIRECTIONS = 6
 
@@ -31,14 +30,10 @@ def sample_solutions(
 ) -> SolutionSample:
     """Solve the LP at opposite extremes of the solvable scenarios, in a few fixed directions."""
     bqp = build_bqp(lp, region)
-    solvable = Convex(_convex_part(bqp), clock)
-    scenarios = []
-    for direction in np.random.default_rng(0).normal(size=(_DIRECTIONS, region.size)):
-        for sign in (1, -1):
-            cost = np.r_[sign * direction, np.zeros(bqp.size - bqp.u.stop)]
-            found = solvable.minimise(cost).x
-            if found is not None:
-                scenarios.append(found[: region.size])
+    solvable = Solvable(moving_sides(lp), region, clock)
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, region.size))
+    found = (solvable.furthest(sign * direction) for direction in directions for sign in (-1, 1))
+    scenarios = [u for u in found if u is not None]
     points = list(known)
     if scenarios:
         middle = np.mean(scenarios, axis=0)
@@ -61,17 +56,3 @@ def _framed(bqp: BQP, points: Vector) -> SolutionSample:
         typical = float(np.median(moving)) if len(moving) else 1.0
         scale[side] = np.maximum(spread[side], typical)
     return SolutionSample(points, centre, scale)
-
-
-def _convex_part(bqp: BQP) -> Program:
-    """The BQP without its objective and its pairs, over z[1:]."""
-
-    def constant(matrix: Sparse) -> Vector:
-        return matrix[:, [0]].toarray().ravel()
-
-    rows = stack(bqp.equalities, bqp.inequalities)
-    lower = -constant(rows)
-    upper = np.where(np.arange(len(lower)) < bqp.equalities.shape[0], lower, np.inf)
-    free = np.full(bqp.size - 1, np.inf)
-    cones = tuple(Cone(cone[:, 1:], constant(cone)) for cone in bqp.cones)
-    return Program(np.zeros(len(free)), rows[:, 1:], lower, upper, -free, free, cones)

@@ -8,13 +8,7 @@ import numpy as np
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.sets.base import UncertaintySet, one_of, share_of
 from pyomo_rsa.modeling.sets.scope import Scope
-from pyomo_rsa.modeling.sets.shape import (
-    Shape,
-    ball,
-    box,
-    covariance,
-    direct,
-)
+from pyomo_rsa.modeling.sets.shape import Shape, ball, box, covariance, direct
 
 
 @dataclass(eq=False, repr=False)

@@ -11,12 +11,7 @@ import numpy as np
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import warn
 from pyomo_rsa.modeling.sets.scope import Scope
-from pyomo_rsa.modeling.sets.shape import (
-    Shape,
-    direct,
-    everything,
-    intersect,
-)
+from pyomo_rsa.modeling.sets.shape import Shape, direct, everything, intersect
 from pyomo_rsa.problem.arrays import Vector
 
 

@@ -7,12 +7,7 @@ import numpy as np
 
 from pyomo_rsa.modeling.sets.base import UncertaintySet, one_of, share_of
 from pyomo_rsa.modeling.sets.scope import Scope
-from pyomo_rsa.modeling.sets.shape import (
-    Shape,
-    box,
-    budget,
-    direct,
-)
+from pyomo_rsa.modeling.sets.shape import Shape, box, budget, direct
 from pyomo_rsa.problem.arrays import Vector
 
 
@@ -32,13 +27,8 @@ class Box(UncertaintySet):
     def __post_init__(self) -> None:
         super().__post_init__()
         limits = self.upper if self.lower is None else self.lower
-        one_of(
-            "Box",
-            "relative=, absolute=, or lower= and upper=",
-            self.relative,
-            self.absolute,
-            limits,
-        )
+        choices = "relative=, absolute=, or lower= and upper="
+        one_of("Box", choices, self.relative, self.absolute, limits)
 
     def _shape(self, scope: Scope) -> Shape:
         if self.lower is None and self.upper is None:

@@ -1,15 +1,13 @@
 """The range of each coordinate of a region, by solving where no formula gives it."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from pyomo_rsa.modeling.sets.simplify import TOLERANCE, BadSet
-from pyomo_rsa.problem.arrays import Indices, Vector, sparse, stack
+from pyomo_rsa.problem.arrays import Indices, Vector
+from pyomo_rsa.problem.matrices import components, groups, sparse
 from pyomo_rsa.problem.region import Norm, Region
 from pyomo_rsa.problem.rounding import CANCELLED, PAD, net
 from pyomo_rsa.solvers.convex import Convex
@@ -35,41 +33,20 @@ def true_ranges(region: Region) -> Region:
 
 def _coupled_pieces(region: Region) -> Iterator[tuple[Indices, Region]]:
     """The independent parts whose ranges are not already exact."""
-    k, m = region.size, region.A.shape[0]
-    spans = [_span(norm) for norm in region.norms]
-    ends = np.cumsum([0, *map(len, spans)])
-    members = np.concatenate([np.zeros(0, dtype=int), *spans])
-    links = stack(
-        region.A, sp.csr_array((np.ones(ends[-1]), members, ends), (len(spans), k))
-    ).tocoo()
-    size = k + links.shape[0]
-    graph = sp.coo_array((np.ones(links.nnz), (links.col, k + links.row)), shape=(size, size))
-    groups = defaultdict(list)
-    for node, label in enumerate(connected_components(graph, directed=False)[1].tolist()):
-        groups[label].append(node)
-    for group in groups.values():
-        if len(group) == 1:
+    k, m, links = region.size, region.A.shape[0], region.links.tocoo()
+    for nodes in groups(components(links.col, k + links.row, k + links.shape[0])):
+        if len(nodes) == 1:
             continue
-        nodes = np.array(group)
         at, rows = nodes[nodes < k], nodes[(nodes >= k) & (nodes < k + m)] - k
-        norms = [region.norms[node - k - m] for node in group if node >= k + m]
+        norms = [region.norms[node - k - m] for node in nodes[nodes >= k + m]]
         if not len(rows) and len(norms) == 1 and _centred(norms[0], region):
             continue
-        norms = [
-            replace(
-                n, matrix=sparse(n.matrix[:, at]), slope=None if n.slope is None else n.slope[at]
-            )
-            for n in norms
-        ]
         A, limits = sparse(region.A[rows][:, at]), (region.row_lower[rows], region.row_upper[rows])
-        piece = Region(region.lower[at], region.upper[at], A, *limits, tuple(norms))
+        piece = Region(
+            region.lower[at], region.upper[at], A, *limits, tuple(n.on(at) for n in norms)
+        )
         if norms or len(rows) > 1 or not _row_reaches_bounds(piece):
             yield at, piece
-
-
-def _span(norm: Norm) -> Indices:
-    sloped = np.flatnonzero([] if norm.slope is None else norm.slope)
-    return np.union1d(norm.matrix.indices, sloped)
 
 
 def _centred(norm: Norm, region: Region) -> bool:

@@ -6,10 +6,8 @@ from typing import Any
 from pyomo_rsa.modeling.sets.balls import Ball
 from pyomo_rsa.modeling.sets.base import UncertaintySet, shape_of
 from pyomo_rsa.modeling.sets.scope import Scope
-from pyomo_rsa.modeling.sets.shape import (
-    Shape,
-)
-from pyomo_rsa.problem.arrays import sparse
+from pyomo_rsa.modeling.sets.shape import Shape
+from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.rounding import net_product
 
 

@@ -8,29 +8,26 @@ from pyomo_rsa.modeling.sets.extents import true_ranges
 from pyomo_rsa.modeling.sets.shape import Shape, box, substitute
 from pyomo_rsa.modeling.sets.simplify import TOLERANCE, BadSet, prune, tighten
 from pyomo_rsa.modeling.terms import NO_LIMIT
-from pyomo_rsa.problem.arrays import Mask, Vector, diagonal, sparse, stack, used_columns
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.matrices import diagonal, sparse, stack, used_columns
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.scaling import median_logs
 
 _FAR = 1e4
 
 
-class UnusableSet(Exception):
-    """The set is "empty" or "unbounded". `entries` marks those at fault, if that is known."""
-
-    def __init__(self, fault: str, entries: Mask) -> None:
-        self.fault, self.entries = fault, entries
-
-
 def normalise(shape: Shape, nominal: Vector) -> Shape:
-    """The same set with no coordinate of zero width, and none beyond [-1, 1]."""
+    """The same set with no coordinate of zero width, and none beyond [-1, 1].
+
+    A `BadSet` from here holds the entries at fault.
+    """
     shape = replace(shape, region=_without_huge_limits(shape.region))
     try:
         for _ in range(2):  # pinning coordinates can leave rows that are mere bounds
             shape = _rescale(replace(shape, region=tighten(shape.region)), nominal, wary=True)
         shape = _fitted(shape, nominal, 4)
     except BadSet as bad:
-        raise UnusableSet(bad.fault, np.diff(shape.basis[:, bad.at].indptr) > 0) from None
+        raise BadSet(bad.fault, np.flatnonzero(np.diff(shape.basis[:, bad.at].indptr))) from None
     return shape
 
 
@@ -52,23 +49,16 @@ def _fitted(shape: Shape, nominal: Vector, rounds: int) -> Shape:
 
 
 def _without_huge_limits(region: Region) -> Region:
-    lower, row_lower = (
-        np.where(v <= -NO_LIMIT, -np.inf, v) for v in (region.lower, region.row_lower)
-    )
-    upper, row_upper = (
-        np.where(v >= NO_LIMIT, np.inf, v) for v in (region.upper, region.row_upper)
-    )
-    return Region(lower, upper, region.A, row_lower, row_upper, region.norms)
+    low, row_low = (np.where(v <= -NO_LIMIT, -np.inf, v) for v in (region.lower, region.row_lower))
+    high, row_high = (np.where(v >= NO_LIMIT, np.inf, v) for v in (region.upper, region.row_upper))
+    return Region(low, high, region.A, row_low, row_high, region.norms)
 
 
 def _rescale(shape: Shape, nominal: Vector, wary: bool = False) -> Shape:
     """If `wary`, a bound far beyond the rows is not yet taken for the coordinate's range."""
     region = shape.region
-    lower, upper, typical = (
-        region.lower,
-        region.upper,
-        _typical(region, 100 * _resolution(shape, nominal)),
-    )
+    lower, upper = region.lower, region.upper
+    typical = _typical(region, 100 * _resolution(shape, nominal))
     finite = np.isfinite(lower) & np.isfinite(upper)
     if wary:
         with np.errstate(invalid="ignore"):

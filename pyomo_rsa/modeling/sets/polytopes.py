@@ -7,13 +7,7 @@ import numpy as np
 
 from pyomo_rsa.modeling.sets.base import UncertaintySet
 from pyomo_rsa.modeling.sets.scope import Scope, is_mapping
-from pyomo_rsa.modeling.sets.shape import (
-    Shape,
-    direct,
-    everything,
-    hull,
-    less,
-)
+from pyomo_rsa.modeling.sets.shape import Shape, direct, everything, hull, less
 
 
 @dataclass(eq=False, repr=False)

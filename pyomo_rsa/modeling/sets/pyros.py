@@ -12,7 +12,7 @@ from pyomo_rsa.modeling.polynomial import Expander
 from pyomo_rsa.modeling.sets.relations import read_relations
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import Shape, box, budget, covariance, direct, intersect, product
-from pyomo_rsa.problem.arrays import beside, diagonal, selection, sparse
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
 
 
 def pyros_shape(given: Any, scope: Scope) -> Shape:

@@ -13,7 +13,8 @@ from pyomo_rsa.modeling.polynomial import Expander, NotAffine, Polynomial, diffe
 from pyomo_rsa.modeling.sets.shape import everything, square_root
 from pyomo_rsa.modeling.sets.simplify import tighten
 from pyomo_rsa.modeling.terms import NO_LIMIT
-from pyomo_rsa.problem.arrays import Vector, selection, sparse, stack
+from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.matrices import selection, sparse, stack
 from pyomo_rsa.problem.region import Norm, Region
 
 

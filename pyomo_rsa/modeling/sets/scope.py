@@ -11,7 +11,8 @@ from pyomo.core import value
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, members
 from pyomo_rsa.modeling.messages import listing
-from pyomo_rsa.problem.arrays import Sparse, Vector, sparse
+from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.matrices import sparse
 
 
 @dataclass(frozen=True)

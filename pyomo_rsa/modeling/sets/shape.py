@@ -7,17 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.modeling.sets.scope import Scope
-from pyomo_rsa.problem.arrays import (
-    Sparse,
-    Vector,
-    beside,
-    diagonal,
-    selection,
-    sparse,
-    stack,
-    widen,
-    zeros,
-)
+from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.problem.region import Norm, Region
 from pyomo_rsa.problem.rounding import net_product
 from pyomo_rsa.problem.scaling import largest
@@ -160,24 +151,14 @@ def product(shapes: list[Shape]) -> Shape:
     regions = [shape.region for shape in shapes]
     starts = np.cumsum([0] + [region.size for region in regions]).tolist()
     size = starts.pop()
-    norms = tuple(
-        replace(
-            norm,
-            matrix=widen(norm.matrix, size, start),
-            slope=None
-            if norm.slope is None
-            else np.pad(norm.slope, (start, size - start - r.size)),
-        )
-        for r, start in zip(regions, starts, strict=True)
-        for norm in r.norms
-    )
+    placed = list(zip(regions, starts, strict=True))
     region = Region(
         np.concatenate([r.lower for r in regions]),
         np.concatenate([r.upper for r in regions]),
-        stack(*(widen(r.A, size, start) for r, start in zip(regions, starts, strict=True))),
+        stack(*(widen(r.A, size, start) for r, start in placed)),
         np.concatenate([r.row_lower for r in regions]),
         np.concatenate([r.row_upper for r in regions]),
-        norms,
+        tuple(norm.widened(size, start) for r, start in placed for norm in r.norms),
     )
     basis = stack(*(widen(s.basis, size, start) for s, start in zip(shapes, starts, strict=True)))
     offset = np.concatenate([shape.offset for shape in shapes])

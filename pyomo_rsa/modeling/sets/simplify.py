@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector, diagonal, sparse
+from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
 from pyomo_rsa.problem.intervals import image, propagate
+from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.problem.region import Norm, Region
 
 TOLERANCE = 1e-9

@@ -159,11 +159,7 @@ def _records(path: Path, text: str, delimiter: str, offset: int) -> _Records:
 
 
 def _rows(
-    path: Path,
-    records: _Records,
-    header: list[str],
-    columns: list[int],
-    delimiter: str,
+    path: Path, records: _Records, header: list[str], columns: list[int], delimiter: str
 ) -> Iterator[_TableLine]:
     """The rows, each only once."""
     at, pick, seen = columns[0], operator.itemgetter(*columns), set()

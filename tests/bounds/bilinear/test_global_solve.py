@@ -15,7 +15,7 @@ from pyomo_rsa.bounds.bilinear.dependent_rows import dependent_rows
 from pyomo_rsa.bounds.bilinear.global_solve import bound_globally, check_global
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.arrays import diagonal, sparse
+from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.solvers import gurobi, scip
 from pyomo_rsa.solvers.nonconvex import Outcome
 from tests.oracle.build import build
@@ -65,9 +65,9 @@ def test_unbounded_duals_and_bad_units(solver, seed):
 
 
 @both_solvers
-def test_the_plain_bqp(solver):
+def test_the_papers_first_example(solver):
     sub, unit = job(two_variables.build(), "best")
-    bound_globally(sub, solver, cuts=False)
+    bound_globally(sub, solver)
     assert sub.bracket.closed and unit * sub.bracket.value == pytest.approx(0.5)
 
 
@@ -99,7 +99,7 @@ def test_a_bound_at_the_cap_is_no_bound(monkeypatch):
 def test_unknown_and_missing_solvers(monkeypatch):
     sub, _ = job(two_variables.build())
     with pytest.raises(rsa.RSAError, match="no solver 'baron'"):
-        check_global(sub.lp, sub.region, "baron")
+        rsa.analyze(two_variables.build(), method="global", solver="baron")
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     with pytest.raises(rsa.SolverUnavailableError, match="pip install"):
         bound_globally(sub, "gurobi")
@@ -127,7 +127,7 @@ def test_ctrl_c_stops_the_solver(solver, monkeypatch, capfd):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            bound_globally(sub, solver, cuts=False)
+            bound_globally(sub, solver)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         timer.cancel()

@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from pyomo_rsa.analysis.analyze import as_options
+from pyomo_rsa.analysis.options import SOLVERS
 from pyomo_rsa.bounds.sdp import relaxation as sdp
 from pyomo_rsa.bounds.sdp.lift_size import lift_size
-from pyomo_rsa.bounds.sdp.relaxation import SOLVERS, bound_by_sdp, check_sdp
+from pyomo_rsa.bounds.sdp.relaxation import bound_by_sdp, check_sdp
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
-from pyomo_rsa.problem.arrays import sparse, zeros
 from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import ConicSolution
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import sparse, zeros
 from pyomo_rsa.problem.reduction import reduce_bqp
 from pyomo_rsa.problem.scaling import equilibrate
 from pyomo_rsa.search.subproblem import Subproblem
@@ -31,7 +33,7 @@ class Blind(Subproblem):
         pass
 
 
-@pytest.fixture(params=SOLVERS)
+@pytest.fixture(params=SOLVERS["sdp"])
 def solver(request):
     try:
         check_sdp(*two_variables(), request.param)
@@ -154,7 +156,7 @@ def test_the_order_is_known_without_building():
 
 def test_refusals_give_the_remedy():
     with pytest.raises(RSAError, match="no solver 'gurobi'.*'admm'"):
-        check_sdp(*two_variables(), "gurobi")
+        as_options(method="sdp", solver="gurobi")
     with pytest.raises(RSAError, match="order about 301.*GB.*solver='admm'"):
         check_sdp(*temporal(100, 2)[:2], "clarabel")
     n = 100_000
