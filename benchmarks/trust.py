@@ -24,6 +24,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from tests.oracle.alone import ARGUMENTS  # noqa: E402
 from tests.oracle.check import FAULTS, METHODS, Judge, Verdict  # noqa: E402
 from tests.oracle.families import disguised, draw  # noqa: E402
 
@@ -39,6 +40,7 @@ def parse() -> argparse.Namespace:
     add("--count", type=int, default=5000, help="number of models (5000)")
     add("--first", type=int, default=0, help="seed of the first model (0)")
     add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--only", nargs="+", choices=ARGUMENTS, help='the arguments for "alone" (all)')
     add("--every", type=int, default=1, help="take only every n-th model (1)")
     add("--time-limit", type=float, default=5.0, help="seconds for each analysis (5)")
     add("--blind-limit", type=float, default=0.3, help='the same for "blind" and "alone" (0.3)')
@@ -49,9 +51,9 @@ def parse() -> argparse.Namespace:
 
 
 def run(judge: Judge, method: str, args: argparse.Namespace) -> Verdict:
-    samples = {"samples": args.samples} if method == "sample" else {}
+    options = {"sample": {"samples": args.samples}, "alone": {"arguments": args.only or ARGUMENTS}}
     seconds = args.blind_limit if method in ("blind", "alone") else args.time_limit
-    return judge.run(method, time_limit=seconds, **samples)
+    return judge.run(method, time_limit=seconds, **options.get(method, {}))
 
 
 def judge_seed(args: argparse.Namespace, seed: int) -> Outcome:
