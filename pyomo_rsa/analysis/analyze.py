@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -22,10 +22,10 @@ from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.report.progress import Progress, Show, display
 from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.search.corners import corner
 from pyomo_rsa.solvers.interrupts import noting_interrupts
 
 logger = logging.getLogger(__name__)
@@ -62,29 +62,22 @@ def analyze(
     """
     options = Options(cases, method, solver, gap, time_limit, seed, samples, executor)
     started = time.time()
-    return _analyze(read(model), options, progress, (), started)
+    problem = model if isinstance(model, Problem) else read(model)  # as the command line has it
+    return _analyze(problem, options, progress, started)
 
 
-def analyze_problem(
-    problem: Problem, *, progress: Progress = None, hints: Sequence[Vector] = (), **options: Any
-) -> Result:
-    """`analyze` for a model that is already read. `hints` are points of its region to try."""
-    return _analyze(problem, as_options(**options), progress, tuple(hints), time.time())
+def analyze_problem(problem: Problem, *, progress: Progress = None, **options: Any) -> Result:
+    """`analyze` for a model that is already read, with any of the fields of `Options`."""
+    return _analyze(problem, as_options(**options), progress, time.time())
 
 
 def as_options(**given: Any) -> Options:
     """Keywords of `analyze`, checked and completed with its defaults."""
     defaults = analyze.__kwdefaults__ or {}
-    return Options(**{name: defaults[name] for name in Options.__match_args__} | given)
+    return Options(**{k: v for k, v in defaults.items() if k != "progress"} | given)
 
 
-def _analyze(
-    problem: Problem,
-    options: Options,
-    progress: Progress,
-    hints: tuple[Vector, ...],
-    started: float,
-) -> Result:
+def _analyze(problem: Problem, options: Options, progress: Progress, started: float) -> Result:
     limit = math.inf if options.time_limit is None else options.time_limit
     for case in options.cases:
         check_method(problem, case, options)
@@ -95,13 +88,15 @@ def _analyze(
     # Checking and explaining the answers takes a few more solves.
     clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
 
+    known = [first]
+    if problem.lp.large:
+        known += [corner(problem, scaled.lp, sign, first, clock) for sign in (1, -1)]
     checks, jobs = {}, {}
     for case, sub in subs.items():
-        sub.bracket.attain(scaled.orient(case, first))
+        for point in known:
+            sub.bracket.attain(scaled.orient(case, point))
         checks[case] = check = Feasibility(sub, None if scaled.side(case) == 1 else scaled.lp)
-        jobs[case] = Job(
-            plan_end(check, options, hints) if case in options.cases else check.decide()
-        )
+        jobs[case] = Job(plan_end(check, options) if case in options.cases else check.decide())
     with display(progress) as show:
         for case in options.cases:
             subs[case].bracket.listener = partial(_report, show, case, scaled.factor(case))
@@ -119,11 +114,17 @@ def _analyze(
     anchor = np.mean(
         [first.u, *(w.bracket.incumbent.u for w in subs.values() if w.bracket.incumbent)], 0
     )
+    # A large LP takes too long to solve afresh on the mere chance of an edge.
+    edged = not (primal.verdict and dual.verdict)
+    if scaled.lp.large:
+        edged = any(
+            c.verdict is False or c.sub.bracket.infeasible is not None for c in (primal, dual)
+        )
     ends = {}
     for case in dict.fromkeys(options.cases):
         job, bracket = jobs[case], subs[case].bracket
         bracket.listener = None
-        if not (primal.verdict and dual.verdict):
+        if edged:
             step_inside(scaled, case, bracket, anchor, overtime)
         stopped = "interrupted" if interrupted else "time_limit"
         status = "gap" if job.finished and not job.cut_short else stopped
@@ -131,7 +132,8 @@ def _analyze(
         logger.info("%s: %r", case, ends[case])
     with contextlib.suppress(KeyboardInterrupt):
         for done, case in enumerate(ends):
-            ends[case] = with_drivers(scaled, ends[case], overtime.share(1 / (len(ends) - done)))
+            point, share = scaled.incumbent(case, subs[case].bracket), 1 / (len(ends) - done)
+            ends[case] = with_drivers(scaled, ends[case], point, overtime.share(share))
     objective = problem.sense * scaled.scaling.objective
     return Result(
         nominal=objective * nominal.value + 0.0 if nominal.solved else None,

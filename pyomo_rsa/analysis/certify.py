@@ -15,7 +15,7 @@ from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import polish
 
 _RESIDUAL = 1e-8  # a tenth of what LP solvers accept by default
@@ -26,15 +26,14 @@ def to_case(
     scaled: ScaledProblem, case: str, bracket: Bracket, gap: float, status: str, seconds: float
 ) -> Case:
     """The case, with `status` unless its gap is closed."""
-    assert bracket.incumbent is not None
-    point, factor = scaled.orient(case, bracket.incumbent), scaled.factor(case)
-    solution = (point.x * scaled.scaling.columns + 0.0).tolist()
+    point, factor = scaled.incumbent(case, bracket), scaled.factor(case)
+    solution = scaled.plan(point.x, scaled.problem.change(point.u)).tolist()
     result = Case(
         value=factor * bracket.value + 0.0,
         bound=factor * bracket.bound,
         status=status,
         scenario=scaled.scenario(point.u),
-        solution=dict(zip(scaled.problem.column_names, solution, strict=True)),
+        solution=dict(zip(scaled.whole.column_names, solution, strict=True)),
         method=bracket.method,
         seconds=seconds,
     )
@@ -47,10 +46,10 @@ def to_case(
     return result
 
 
-def with_drivers(scaled: ScaledProblem, case: Case, clock: Clock) -> Case:
+def with_drivers(scaled: ScaledProblem, case: Case, point: Point, clock: Clock) -> Case:
     problem = scaled.problem
     change = np.array(list(case.scenario.values())) - problem.nominal
-    shares = drivers(problem, change, clock, scaled.scaling)
+    shares = drivers(problem, change, clock, scaled.scaling, (scaled.nominal.basis, point.basis))
     return replace(case, drivers=dict(shares), drivers_exact=shares.exact)
 
 
@@ -61,8 +60,7 @@ def step_inside(
 
     In large units, mere rounding can exceed a solver's absolute tolerance.
     """
-    assert bracket.incumbent is not None
-    point, scaling, lp = scaled.orient(case, bracket.incumbent), scaled.scaling, scaled.unscaled
+    point, scaling, lp = scaled.incumbent(case, bracket), scaled.scaling, scaled.unscaled
     x, y = point.x * scaling.columns, point.y * scaling.rows * scaling.objective
     residual = max(_residual(lp, x, point.u), _residual(lp.mirror(), y, point.u))
     if residual <= _RESIDUAL and lp.A.nnz > _SMALL:
@@ -72,9 +70,11 @@ def step_inside(
     edge = polish(scaled.lp, around, point, clock) if residual > _RESIDUAL else point.u
     for share in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
         u = edge + share * (anchor - edge)
-        stock = Evaluator(lp, clock, upright=True, rough=True)
+        stock = Evaluator(lp, clock, upright=True, rough=True).start(point)
         if stock.solve(u).solved and stock.simplex.solve_by_default() == "optimal":
-            inside = Evaluator(scaled.lp, clock).solve(u) if np.any(u != point.u) else point
+            inside = (
+                Evaluator(scaled.lp, clock).start(point).solve(u) if np.any(u != point.u) else point
+            )
             if inside.solved:
                 bracket.incumbent = None
                 bracket.attain(scaled.orient(case, inside))
@@ -104,7 +104,7 @@ def certified_case(
         sub.bracket.estimate = estimate / scaled.factor(case)
     step_inside(scaled, case, sub.bracket, first.u, UNLIMITED)
     result = to_case(scaled, case, sub.bracket, sub.bracket.gap, "gap", seconds)
-    return with_drivers(scaled, result, UNLIMITED)
+    return with_drivers(scaled, result, scaled.incumbent(case, sub.bracket), UNLIMITED)
 
 
 def _residual(lp: ParametricLP, x: Vector, u: Vector) -> float:

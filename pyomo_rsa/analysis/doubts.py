@@ -15,13 +15,16 @@ _EXTREME = 1e6  # in balanced units, where ordinary numbers are near 1
 
 def doubts(scaled: ScaledProblem, ends: dict[str, Case], bounded: bool) -> Iterator[str]:
     """Notes on plans that miss a row, and if bounds were sought, on what may have kept a gap."""
-    problem, nominal = scaled.problem, scaled.nominal
+    problem, nominal = scaled.whole, scaled.nominal
     plans = {
         f"{name} case": (list(case.scenario.values()), list(case.solution.values()))
         for name, case in ends.items()
     }
     if nominal.solved:
-        plans["nominal optimum"] = list(problem.nominal), list(nominal.x * scaled.scaling.columns)
+        plans["nominal optimum"] = (
+            list(problem.nominal),
+            list(scaled.plan(nominal.x, 0 * problem.nominal)),
+        )
     for name, (scenario, plan) in plans.items():
         if miss := missed_row(problem, np.array(scenario), np.array(plan)):
             yield f"The plan of the {name} misses {miss}: the model is on the edge of feasibility."
@@ -47,19 +50,21 @@ def missed_row(problem: Problem, scenario: Vector, plan: Vector) -> str | None:
 
 
 def _culprit(scaled: ScaledProblem) -> str:
-    lp, rows, columns = scaled.lp, scaled.problem.row_names, scaled.problem.column_names
+    lp, rows, columns = scaled.lp, scaled.presolved.rows, scaled.presolved.columns
+    row_names, column_names = scaled.whole.row_names, scaled.whole.column_names
     A = abs(lp.A).tocoo()
     sizes = np.r_[np.abs(lp.b), np.abs(lp.c), A.data, 1 / A.data, 0.0]
     at = int(np.argmax(sizes))
     if sizes[at] < _EXTREME:
         return ""
     if at < len(rows):
-        name = f"limit of '{rows[at]}'"
+        name = f"limit of '{row_names[rows[at]]}'"
     elif at < len(rows) + len(columns):
-        name = f"cost of '{columns[at - len(rows)]}'"
+        name = f"cost of '{column_names[columns[at - len(rows)]]}'"
     else:
         entry = (at - len(rows) - len(columns)) % A.nnz
-        name = f"coefficient of '{columns[A.col[entry]]}' in '{rows[A.row[entry]]}'"
+        row, column = row_names[rows[A.row[entry]]], column_names[columns[A.col[entry]]]
+        name = f"coefficient of '{column}' in '{row}'"
     return (
         f"The {name} is too far from the other numbers to be sure of the arithmetic. If it "
         "stands for no limit or for a ban, remove it or bring it closer."

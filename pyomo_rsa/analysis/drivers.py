@@ -14,6 +14,7 @@ import numpy as np
 from pyomo_rsa.analysis.segments import LinePath, Segment
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.basis import Basis
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.matrices import diagonal
 from pyomo_rsa.problem.scaling import Scaling, equilibrate
@@ -22,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 _SLIVER = 1e-9  # a part of the path too short to look into
 _MAX_SOLVES = 50_000
+_EFFORT = 5.0  # under a time limit: a year of hours has too many kinks to visit
 
 
 class Shares(dict[str, float]):
@@ -31,20 +33,24 @@ class Shares(dict[str, float]):
 
 
 def drivers(
-    problem: Problem, change: Vector, clock: Clock = UNLIMITED, scaling: Scaling | None = None
+    problem: Problem,
+    change: Vector,
+    clock: Clock = UNLIMITED,
+    scaling: Scaling | None = None,
+    bases: tuple[Basis | None, Basis | None] = (None, None),
 ) -> Shares:
     """The shares of `value - nominal` at the scenario `nominal + change`, in the user's sense.
 
     They are empty if either end of the path has no optimum or cannot be solved in time. If the
-    clock runs out later, they are estimates that still add up.
+    clock runs out later, they are estimates that still add up. `bases` are starts for the two ends.
     """
     if clock.expired:
         return Shares()
     lp = problem.lp.substitute(np.zeros(len(change)), diagonal(change))
     scaling = scaling or equilibrate(lp)
     path = LinePath(scaling.apply(lp), clock)
-    first = path.segment(0.0)
-    last = first and path.segment(1.0)
+    first = path.segment(0.0, bases[0])
+    last = first and path.segment(1.0, bases[1])
     if first is None or last is None:
         return Shares()
     total, doubt, unseen = _integrate(_cover(path, first, last))
@@ -64,7 +70,10 @@ def _cover(path: LinePath, first: Segment, last: Segment) -> list[Segment]:
     """Stretches that cover the path. The widest hole goes first, so stopping early is cheap."""
     found = [first, last]
     holes = [(first.end - last.start, first.end, last.start)]
-    while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES and not path.clock.expired:
+    budget = path.effort + (_EFFORT if path.clock.remaining < np.inf else np.inf)
+    while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES:
+        if path.clock.expired or path.effort > budget:
+            break
         _, start, end = heapq.heappop(holes)
         # Off centre, since round data put their kinks at round fractions of the path.
         segment = path.segment(start + 0.4812 * (end - start))

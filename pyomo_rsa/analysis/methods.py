@@ -6,7 +6,6 @@ from pyomo_rsa.bounds.enumeration import bound_by_vertices
 from pyomo_rsa.bounds.feasibility import BRIEF, Feasibility
 from pyomo_rsa.bounds.schedule import Schedule, attempt
 from pyomo_rsa.bounds.sdp.relaxation import bound_by_sdp, check_sdp
-from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.search.multistart import restart, sample, start
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
@@ -20,17 +19,23 @@ def check_method(problem: Problem, case: str, options: Options) -> None:
         check(lp if case == "worst" else lp.mirror(), problem.region, options.solver)
 
 
-def plan_end(feasibility: Feasibility, options: Options, hints: tuple[Vector, ...]) -> Plan[None]:
+def plan_end(feasibility: Feasibility, options: Options) -> Plan[None]:
     """Bracket the high end, and decide whether every scenario is feasible."""
-    sub = feasibility.sub
+    sub, hints = feasibility.sub, options.hints
     # With no right-hand side to vary, or each one's worst end known, the problem is convex.
     if options.method != "sample" and (form := sub.forms.get()).outer.size == 0:
         yield from attempt(bound_by_vertices(sub, form))
-    if not sub.bracket.closed:
+    # A large LP has been solved at its corners, and an argument may be sooner than a climb.
+    if not sub.bracket.closed and (hints or options.method != "auto" or not sub.lp.large):
         yield from attempt(run(sub, start, hints))
-    yield from feasibility.confirm()
+        yield from feasibility.confirm()
     if options.method == "auto":
-        yield from Schedule(sub).run(between=feasibility.confirm)
+        schedule = Schedule(sub)
+        while schedule.choose():
+            if options.until_infeasible and feasibility.verdict is False:
+                return
+            yield from schedule.advance()
+            yield from feasibility.confirm()
     elif not sub.bracket.closed:
         yield from feasibility.decide(BRIEF)
         yield from attempt(_by_one_method(sub, options))

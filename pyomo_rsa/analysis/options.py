@@ -27,6 +27,8 @@ class Options:
     seed: int
     samples: int
     executor: Any
+    hints: tuple[Any, ...] = ()  # points of the region to try
+    until_infeasible: bool = False  # whether an infeasible scenario is answer enough
 
     def __post_init__(self) -> None:
         one = isinstance(self.cases, str) or not isinstance(self.cases, Iterable)

@@ -8,7 +8,9 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.matrices import diagonal
+from pyomo_rsa.problem.presolve import presolve, untouched
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable
@@ -17,9 +19,20 @@ from pyomo_rsa.search.units import solve_in_good_units
 
 
 class ScaledProblem:
-    """Each case is the high end of the scaled LP (side 1) or of its mirror (side -1)."""
+    """Each case is the high end of the scaled LP (side 1) or of its mirror (side -1).
+
+    `problem` is the `whole` one, presolved if it is large. It then has no names of its own.
+    """
 
     def __init__(self, problem: Problem) -> None:
+        self.whole, self.presolved = problem, untouched(problem.lp)
+        if problem.lp.large:
+            low, high = problem.offset + image(
+                problem.basis, problem.region.lower, problem.region.upper
+            )
+            # The way from the nominal point counts too, since the drivers follow it.
+            self.presolved = presolve(problem.lp, low.clip(max=0), high.clip(min=0))
+            problem = replace(problem, lp=self.presolved.lp, row_names=(), column_names=())
         self.problem = problem
         self.unscaled = problem.over_region()
         today = problem.lp.substitute(0 * problem.nominal, diagonal(np.abs(problem.nominal)))
@@ -39,6 +52,14 @@ class ScaledProblem:
     def orient(self, case: str, point: Point) -> Point:
         """A point of the LP as the case's subproblem sees it, or the reverse."""
         return point if self.side(case) == 1 else point.mirror()
+
+    def incumbent(self, case: str, bracket: Bracket) -> Point:
+        assert bracket.incumbent is not None
+        return self.orient(case, bracket.incumbent)
+
+    def plan(self, x: Vector, change: Vector) -> Vector:
+        """The whole model's plan in the user's units, for a plan of the scaled LP."""
+        return self.presolved.plan(x * self.scaling.columns, change) + 0.0
 
     def subproblem(
         self, case: str, clock: Clock = UNLIMITED, gap: float = 1e-4, seed: int = 0

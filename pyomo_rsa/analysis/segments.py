@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.intervals import dual_bounds
+from pyomo_rsa.problem.basis import Basis, SimplexLayout
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.program import Program
@@ -37,19 +37,22 @@ class LinePath(Simplex):
 
     def __init__(self, lp: ParametricLP, clock: Clock) -> None:
         # Certain rows of one variable become bounds: no marginal value needs their duals.
-        self.lp, (self.lower, self.upper, kept) = lp, dual_bounds(lp.mirror())
+        self.lp, self.layout = lp, SimplexLayout(lp)
+        self.lower, self.upper, kept = self.layout.lower, self.layout.upper, self.layout.kept
         self.A, self.b, self.equal = lp.A[kept], lp.b[kept], lp.equal[kept]
         self.At, self.Bt, self.Ct = sparse(self.A.T), sparse(lp.B[kept].T), sparse(lp.C.T)
         self.db, self.dc = self.Bt.sum(axis=0), self.Ct.sum(axis=0)
         top = np.where(self.equal, self.b, np.inf)
         super().__init__(Program(lp.c, self.A, self.b, top, self.lower, self.upper), clock)
 
-    def segment(self, t: float) -> Segment | None:
+    def segment(self, t: float, start_at: Basis | None = None) -> Segment | None:
         """None if the LP has no optimum at t, or the clock ran out."""
         lp, moving = self.lp, np.flatnonzero(self.db)
         b, c = self.b + t * self.db, lp.c + t * self.dc
         self.set_row_bounds(moving, b[moving], np.where(self.equal, b, np.inf)[moving])
         self.set_cost(c)
+        if start_at:
+            self.start(*self.layout.statuses(start_at))
         status = self.solve()
         if status != "optimal":  # a path along the edge of feasibility is a rounding error outside
             status = self.solve_loosely(1e-7)

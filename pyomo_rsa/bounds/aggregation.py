@@ -53,6 +53,8 @@ class Aggregation(Argument):
         B = self.sub.lp.B
         rows = np.flatnonzero(np.diff(B.indptr) > 1)
         few = len(rows) <= np.clip(used_columns(B[rows]).sum() - 1, _FEW, _MOST)
+        if self.sub.lp.large:  # presolve spreads coordinates over rows without making them fewer
+            few &= 2 * len(np.flatnonzero(np.diff(B.indptr))) <= used_columns(B).sum()
         return rows if few else rows[:0]
 
 

@@ -66,6 +66,7 @@ def bound_by_vertices(sub: Subproblem, form: DualForm) -> Plan[None]:
 def _visit(sub: Subproblem, form: DualForm, start: int, stop: int) -> float:
     """The highest bound over some of the vertices; infinite if one has none."""
     solver = Tangents(form.inner, sub.clock)
+    sub.search.warm(solver, form)
     curved = Convex(form.inner, sub.clock) if form.inner.cones else None
     precision = 1e-3 * min(sub.bracket.gap, 1e-4) * sub.bracket.size
     pieces = split(form.outer)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pyomo_rsa.bounds.rules.reduced import bound_by_reduced_rule, suits
 from pyomo_rsa.bounds.schedule import Schedule, attempt
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
@@ -50,6 +51,10 @@ class Feasibility:
             yield from self.decide(0)
 
     def decide(self, limit: float = _THOROUGH) -> Plan[None]:
+        sub, fresh = self.sub, self.sub.bracket.infeasible is None
+        # The LP that measures violation has no equations left for this rule to solve.
+        if self.verdict is None and limit > BRIEF and fresh and suits(sub):
+            yield from attempt(run(sub, bound_by_reduced_rule, sub.forms.get(), True))
         if self.verdict is None:
             yield from attempt(self._decide(limit))
 

@@ -10,10 +10,14 @@ from pyomo_rsa.bounds.argument import Argument
 from pyomo_rsa.bounds.decomposition import Decomposition
 from pyomo_rsa.bounds.enumeration import Enumeration
 from pyomo_rsa.bounds.heuristic import Restarts
+from pyomo_rsa.bounds.largest_cost import LargestCost
 from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals, Probing, Tightening
 from pyomo_rsa.bounds.mccormick.milp import IntegerProgram
 from pyomo_rsa.bounds.rules.affine import LearnedRule, LocalRule
+from pyomo_rsa.bounds.rules.anchored import AnchoredRule
+from pyomo_rsa.bounds.rules.reduced import ReducedRule
 from pyomo_rsa.bounds.sdp.relaxation import Semidefinite
+from pyomo_rsa.bounds.small_parts import SmallParts
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.search.subproblem import Plan, Subproblem
 from pyomo_rsa.search.tripwire import CutOff
@@ -24,8 +28,12 @@ T = TypeVar("T")
 # Of two that cost the same, the earlier goes first.
 ARGUMENTS: tuple[type[Argument], ...] = (
     Enumeration,
+    SmallParts,
     Decomposition,
     Restarts,
+    AnchoredRule,
+    LargestCost,
+    ReducedRule,
     Aggregation,
     LocalRule,
     Probing,
@@ -75,15 +83,14 @@ class Schedule:
             self._failures[argument] += not (yield from attempt(argument.step()))
             self._debts[argument] += cost * (self._gap() / before if self._gap() < before else 1)
 
-    def run(self, between: Callable[[], Plan[None]] | None = None) -> Plan[None]:
+    def run(self) -> Plan[None]:
         """Take steps until the gap closes or no argument is left."""
         while self.choose():
             yield from self.advance()
-            if between:
-                yield from between()
 
     def _gap(self) -> float:
-        return max(self.sub.bracket.bound - self.sub.bracket.floor, 0.0)
+        bracket = self.sub.bracket
+        return math.inf if bracket.crude else max(bracket.bound - bracket.floor, 0.0)
 
 
 def attempt(plan: Plan[object]) -> Plan[bool]:

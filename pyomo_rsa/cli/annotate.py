@@ -2,25 +2,34 @@
 
 import argparse
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from scipy import sparse
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, list_entries
-from pyomo_rsa.modeling.messages import add_notes, listing, warn
+from pyomo_rsa.modeling.messages import add_notes, listing, noting, warn
 from pyomo_rsa.modeling.sets import Box, Budget, Factors
-from pyomo_rsa.modeling.sets.base import UncertaintySet
+from pyomo_rsa.modeling.sets.base import UncertaintySet, shape_of
+from pyomo_rsa.modeling.sets.scope import Scope
+from pyomo_rsa.modeling.sets.shape import everything
 from pyomo_rsa.modeling.structure import the_objective
 from pyomo_rsa.modeling.to_lp import ProgramReader
+from pyomo_rsa.modeling.to_problem import assemble
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Mask, Vector
+from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import used_columns
-from pyomo_rsa.readers.models import is_python, read_model
+from pyomo_rsa.readers.matrix.array_reader import ArrayReader, is_plain
+from pyomo_rsa.readers.matrix.linear_program import LinearProgram
+from pyomo_rsa.readers.matrix.to_model import to_model
+from pyomo_rsa.readers.models import is_python, read_arrays, read_model
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.rebuild import rebuild
 from pyomo_rsa.readers.ranges.limits import Interval
@@ -31,11 +40,37 @@ _BLOCK = "command_line"
 _ORDER = ("params", "rhs", "lower", "upper", "costs")  # of the entries in a block
 
 
-def annotated_model(options: argparse.Namespace) -> Any:
+def annotated(options: argparse.Namespace) -> Any:
+    """The annotated model; or for a plain MPS or LP file, its `Problem` at once."""
     path, data, name = options.model, options.data, options.model_name
-    model = read_model(
-        path, *data, name=name, namespaces=options.namespace, encoding=options.encoding
-    )
+    if is_python(path) or data or name or options.namespace:
+        keywords = {"name": name, "namespaces": options.namespace, "encoding": options.encoding}
+        return _annotated_model(read_model(path, *data, **keywords), options)
+    with noting() as notes, PauseGC():
+        source = read_arrays(path, options.encoding)
+        if is_plain(source) and (options.requests or options.ranges):
+            problem = _from_arrays(source, options)
+            return replace(problem, notes=tuple(dict.fromkeys([*notes, *problem.notes])))
+    model = to_model(source, path.name)
+    add_notes(model, notes)
+    return _annotated_model(model, options)
+
+
+def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
+    chosen = _in_order(_choose(Catalogue(source, bare=True), options))
+    entries = [Entry(t.keyword, None, t.name, t.component, t.index, _BLOCK) for t in chosen]
+    program = ArrayReader(source, entries)
+    moves, within, notes = _ranges(chosen, program.nominal, options.budget)
+    if not moves.all():
+        entries = [entries[i] for i in np.flatnonzero(moves)]
+        program = ArrayReader(source, entries)
+    shape = shape_of(within, Scope(_BLOCK, entries, program.nominal))
+    problem = assemble(program, entries, shape, everything(len(entries)), "objective")
+    return replace(problem, notes=(*notes, *problem.notes))
+
+
+def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
+    path, data, name = options.model, options.data, options.model_name
     chosen = _choose(Catalogue(model, bare=not is_python(path)), options)
     params = {target: span for target, span in chosen.items() if target.keyword == "params"}
     if params:
@@ -68,7 +103,7 @@ def annotated_model(options: argparse.Namespace) -> Any:
                 "or set the file's blocks aside with --ignore-blocks."
             )
     if chosen:
-        _add_block(model, chosen, options.budget)
+        _add_block(model, _in_order(chosen), options.budget)
     return model
 
 
@@ -86,22 +121,39 @@ def _choose(catalogue: Catalogue, options: argparse.Namespace) -> dict[Target, I
     return chosen
 
 
+def _in_order(chosen: dict[Target, Interval]) -> dict[Target, Interval]:
+    return dict(sorted(chosen.items(), key=lambda item: _ORDER.index(item[0].keyword)))
+
+
 def _add_block(model: Any, chosen: Mapping[Target, Interval], budget: float | None) -> None:
     components = {c.name: c for c in model.component_objects((pyo.Param, pyo.Var, pyo.Constraint))}
-    targets = [target for keyword in _ORDER for target in chosen if target.keyword == keyword]
     entries = [
         Entry(t.keyword, components[t.component][t.index], t.name, t.component, t.index, _BLOCK)
-        for t in targets
+        for t in chosen
     ]
     program = ProgramReader(model, the_objective(model), entries)
     _check_reached(entries, program.lp)
-    nominal = program.nominal
+    moves, within, notes = _ranges(chosen, program.nominal, budget)
+    add_notes(model, notes)
+    members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
+    for i in np.flatnonzero(moves):
+        members[entries[i].keyword].append(entries[i].member)
+    model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
+
+
+def _ranges(
+    chosen: Mapping[Target, Interval], nominal: Vector, budget: float | None
+) -> tuple[Mask, UncertaintySet, list[str]]:
+    """Which of the chosen can move, their set, and what a result must say of it."""
+    targets = list(chosen)
     lower, upper = np.array([chosen[t].around(n) for t, n in zip(targets, nominal, strict=True)]).T
     for target, low, today, high in zip(targets, lower, nominal, upper, strict=True):
+        if low <= today <= high:
+            continue
         stated = f"{chosen[target].source}: the range of '{target.name}', {low:g} to {high:g},"
         if low > high:
             raise RSAError(f"{stated} is empty. Give the lower limit first.")
-        if budget is not None and not low <= today <= high:
+        if budget is not None:
             raise RSAError(
                 f"{stated} leaves out today's value {today:g}, from which --budget counts changes. "
                 "Widen it, or leave out --budget."
@@ -127,17 +179,13 @@ def _add_block(model: Any, chosen: Mapping[Target, Interval], budget: float | No
     if zeros:
         warn(f"{listing(zeros)} will not vary. {advice}")
 
-    members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
-    for i in np.flatnonzero(moves):
-        members[entries[i].keyword].append(entries[i].member)
+    notes = []
     if budget is not None and 0 < budget < moves.sum():
-        note = (
+        notes.append(
             f"The entries do not all reach their limits at once: their changes, each as a share "
             f"of its room, add up to at most {budget:g} (--budget)."
         )
-        add_notes(model, [note])
-    within = _set(lower[moves], nominal[moves], upper[moves], budget)
-    model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
+    return moves, _set(lower[moves], nominal[moves], upper[moves], budget), notes
 
 
 def _check_reached(entries: list[Entry], lp: ParametricLP) -> None:

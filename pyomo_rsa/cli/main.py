@@ -61,9 +61,9 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
 
 
 def _analyze(options: argparse.Namespace, opened: set[str]) -> "Result":
-    from pyomo_rsa.cli.annotate import annotated_model
+    from pyomo_rsa.cli.annotate import annotated
 
-    model = annotated_model(options)
+    model = annotated(options)
     check_outputs(options, list(opened))
     from pyomo_rsa.analysis.analyze import analyze  # bad input need not wait for the solvers
 

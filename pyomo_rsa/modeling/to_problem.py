@@ -61,13 +61,19 @@ def _read(model: Any) -> Problem:
         around = box(*(shape.offset + image(shape.basis, shape.region.lower, shape.region.upper)))
         ties = read_relations(relations, Terms(entries).expander, program.nominal, around)
         shape = intersect(shape, direct(ties))
+    problem = assemble(program, entries, shape, ties, objective.name)
+    warn_of_derived(model, entries, [block.within for block in blocks])
+    return problem
+
+
+def assemble(program: Any, entries: list[Entry], shape: Shape, ties: Region, name: str) -> Problem:
+    """The problem of a `ProgramReader` or its like, whose objective has this name."""
     try:
         shape = normalise(shape, program.nominal)
     except BadSet as unusable:
         raise _refusal(unusable, entries) from None
     warn_of_points(entries, shape.basis)
     _warn_of_unreached(entries, program.lp, ties)
-    warn_of_derived(model, entries, [block.within for block in blocks])
     lp, dropped = without_round_off(program.lp, program.nominal, abs(shape.basis).sum(axis=1))
     return Problem(
         lp=lp,
@@ -78,8 +84,8 @@ def _read(model: Any) -> Problem:
         sense=program.sense,
         entry_names=tuple(entry.name for entry in entries),
         column_names=tuple(program.column_names),
-        row_names=tuple(program.row_names),
-        objective_name=objective.name,
+        row_names=program.row_names,
+        objective_name=name,
         notes=(_ROUND_OFF.format(len(dropped), dropped.max()),) if len(dropped) else (),
     )
 

@@ -36,6 +36,7 @@ class DualForm:
     outer_at: Indices
     inner_at: Indices
     fixed: Vector
+    own_rows: int  # of the costs' set, which come first in `inner`
     whole: bool = True  # false once infeasible scenarios have been cut off
 
     @cached_property
@@ -139,7 +140,8 @@ def _dual_form(lp: ParametricLP, region: Region, known: Mask, rising: Mask) -> D
     G = widen(sparse(lp.B[:, outer_at].T), size, width)
     offset = lp.d0 + float(lp.d @ fixed)
     outer = restrict(region, outer_at)
-    return DualForm(inner, G, lp.d[outer_at], offset, outer, outer_at, inner_at, fixed)
+    at = outer_at, inner_at
+    return DualForm(inner, G, lp.d[outer_at], offset, outer, *at, fixed, own.A.shape[0])
 
 
 def untied(form: DualForm) -> DualForm:

@@ -1,5 +1,6 @@
 """Everything that was read from an annotated model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pyomo_rsa.problem.arrays import Sparse, Vector
@@ -23,7 +24,7 @@ class Problem:
     sense: int
     entry_names: tuple[str, ...]
     column_names: tuple[str, ...]
-    row_names: tuple[str, ...]
+    row_names: Sequence[str]
     objective_name: str
     notes: tuple[str, ...] = ()  # for `Result.notes`
 

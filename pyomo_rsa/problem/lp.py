@@ -8,6 +8,8 @@ from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
 from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.rounding import net, net_product, shifted
 
+LARGE = 3000  # nonzeros
+
 
 @dataclass(frozen=True)
 class ParametricLP:
@@ -30,6 +32,12 @@ class ParametricLP:
     nonneg: Mask
     d0: float
     d: Vector
+    mirrored: bool = False  # whether the user wrote its dual
+
+    @property
+    def large(self) -> bool:
+        """Whether a cold solve takes long enough for presolve and warm starts to pay."""
+        return bool(self.A.nnz > LARGE)
 
     def mirror(self) -> "ParametricLP":
         """The dual as a minimisation. Its value is -p(u), so its high end is this LP's low end."""
@@ -43,6 +51,7 @@ class ParametricLP:
             nonneg=~self.equal,
             d0=-self.d0,
             d=-self.d,
+            mirrored=not self.mirrored,
         )
 
     def substitute(self, offset: Vector, basis: Sparse) -> "ParametricLP":

@@ -35,6 +35,7 @@ class Scaling:
             nonneg=lp.nonneg,
             d0=lp.d0 / self.objective,
             d=lp.d / self.objective,
+            mirrored=lp.mirrored,
         )
 
     def distance(self, other: "Scaling") -> float:

@@ -107,8 +107,12 @@ def _intersect(region: Region) -> Vector | None:
         signs = np.array(list(itertools.product((-1.0, 1.0), repeat=len(norm.centre))))
         normals.append(signs @ norm.matrix.toarray() - (0 if norm.slope is None else norm.slope))
         limits.append(norm.radius + signs @ norm.centre)
-    A, b = np.vstack(normals), np.concatenate(limits)
-    lengths = np.linalg.norm(A, axis=1)
+    return meeting_points(np.vstack(normals), np.concatenate(limits))
+
+
+def meeting_points(A: Vector, b: Vector) -> Vector | None:
+    """The vertices of A z <= b; None if it has none, or too many choices of facets to try."""
+    k, lengths = A.shape[1], np.linalg.norm(A, axis=1)
     real = np.isfinite(b) & (lengths > 0)
     A, b = A[real] / lengths[real, None], b[real] / lengths[real]
     if math.comb(len(b), k) > _SYSTEMS:

@@ -12,6 +12,7 @@ logger = logging.getLogger(__name__)
 
 # Each bound is widened by this share of its size, for the rounding in the solve behind it.
 ROUNDING = 1e-8
+CRUDE = "largest cost"  # the method whose bound is only better than none
 
 
 @dataclass
@@ -45,6 +46,10 @@ class Bracket:
     @property
     def method(self) -> str:
         return self.bounds[0][1] if self.bounds else "none"
+
+    @property
+    def crude(self) -> bool:
+        return self.method in ("none", CRUDE)
 
     @property
     def floor(self) -> float:

@@ -1,11 +1,12 @@
 """Solving the LP at one scenario after another."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.basis import Basis, SimplexLayout
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.program import Program, Status
 from pyomo_rsa.problem.rounding import FEASIBLE, net
@@ -28,6 +29,7 @@ class Point:
     x: Vector = field(default_factory=lambda: np.zeros(0))
     y: Vector = field(default_factory=lambda: np.zeros(0))
     edge: bool = False
+    basis: Basis | None = None  # kept for a large LP
 
     @property
     def solved(self) -> bool:
@@ -36,13 +38,15 @@ class Point:
     def mirror(self) -> "Point":
         """The same solve as the mirrored LP sees it. "unbounded" means the duals are infeasible."""
         status = _MIRRORED.get(self.status, self.status)
-        return Point(status, self.u, -self.value, self.y, self.x, self.edge)
+        basis = self.basis and self.basis.mirror()
+        return Point(status, self.u, -self.value, self.y, self.x, self.edge, basis)
 
 
 class Evaluator:
     """A warm-started LP. Certain rows of one variable become bounds, which simplex gets free.
 
-    It solves the mirror instead if that has far fewer rows, unless told to keep `upright`.
+    It solves the mirror instead if that has far fewer rows, unless told to keep `upright`. A large
+    LP is solved as the user wrote it otherwise, so both its ends can start from the same basis.
     Each answer is checked against the data, unless it is only a `rough` hint.
     """
 
@@ -51,27 +55,16 @@ class Evaluator:
     ) -> None:
         long_rows = np.count_nonzero(np.diff(lp.A.indptr) > 1)
         long_columns = np.count_nonzero(np.bincount(lp.A.indices) > 1)
-        self._mirrored = not upright and long_rows > 1.2 * long_columns + 20
+        if lp.large and lp.mirrored:
+            self._mirrored = not upright and long_columns <= 3 * long_rows
+        else:
+            self._mirrored = (
+                not upright and long_rows > (3 if lp.large else 1.2) * long_columns + 20
+            )
         self.lp = lp = lp.mirror() if self._mirrored else lp
         self._warm = False
-        m, n = lp.A.shape
-        lower, upper = np.where(lp.nonneg, 0.0, -np.inf), np.full(n, np.inf)
-        single = np.flatnonzero((np.diff(lp.A.indptr) == 1) & (np.diff(lp.B.indptr) == 0))
-        column, weight = lp.A.indices[lp.A.indptr[single]], lp.A.data[lp.A.indptr[single]]
-        limit = lp.b[single] / weight
-        from_below, from_above = (weight > 0) | lp.equal[single], (weight < 0) | lp.equal[single]
-        np.maximum.at(lower, column[from_below], limit[from_below])
-        np.minimum.at(upper, column[from_above], limit[from_above])
-        # The row behind each bound, which is the one that receives its multiplier.
-        self._owners = []
-        for side, bound in ((from_below, lower), (from_above, upper)):
-            tight = np.flatnonzero(side & (limit == bound[column]))
-            tight = tight[np.unique(column[tight], return_index=True)[1]]
-            self._owners.append((single[tight], column[tight], weight[tight]))
-        # Two rows that pin one variable may disagree in the last digits.
-        crossed = (lower > upper) & np.isclose(lower, upper, rtol=FEASIBLE, atol=0)
-        lower[crossed] = upper[crossed]
-        self._rows = np.setdiff1d(np.arange(m), single)
+        self._layout = layout = SimplexLayout(lp)
+        self._rows, lower, upper = np.flatnonzero(layout.kept), layout.lower, layout.upper
         b, equal = lp.b[self._rows], lp.equal[self._rows]
         self._moving = np.flatnonzero(np.diff(lp.B.indptr)[self._rows])
         self._B = lp.B[self._rows[self._moving]]
@@ -86,6 +79,21 @@ class Evaluator:
 
     def solve(self, u: Vector) -> Point:
         return self._solve(u).mirror() if self._mirrored else self._solve(u)
+
+    def start(self, point: Point | None) -> "Evaluator":
+        """Begin the next solve at the basis of this point, if it has one."""
+        if point and point.basis:
+            basis = point.basis.mirror() if self._mirrored else point.basis
+            self.simplex.start(*self._layout.statuses(basis))
+        return self
+
+    def with_basis(self, point: Point) -> Point:
+        """The point of the last solve, with its basis if the LP is large."""
+        simplex = self.simplex
+        if not (self.lp.large and point.solved) or (basic := simplex.basic) is None:
+            return point
+        basis = self._layout.basis(basic, simplex.x, simplex.reduced_costs)
+        return replace(point, basis=basis.mirror() if self._mirrored else basis)
 
     def _solve(self, u: Vector) -> Point:
         lp, simplex = self.lp, self.simplex
@@ -120,11 +128,7 @@ class Evaluator:
     def _point(
         self, u: Vector, cost: Vector, x: Vector, duals: Vector, reduced: Vector, edge: bool = False
     ) -> Point:
-        lp = self.lp
-        y = np.zeros(len(lp.b))
-        y[self._rows] = duals
-        for side, (rows, columns, weight) in zip((1, -1), self._owners, strict=True):
-            y[rows] += side * np.maximum(side * reduced[columns], 0) / weight
+        lp, y = self.lp, self._layout.duals(duals, reduced)
         # Both sides give the value. A plan at a loose limit, or duals at a penalty, lose digits.
         terms = min(cost * x, (lp.b + lp.B @ u) * y, key=lambda terms: np.abs(terms).sum())
         return Point("optimal", u, float(terms.sum() + lp.d0 + lp.d @ u), x, y, edge)

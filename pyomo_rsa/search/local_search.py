@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.basis import LOWER, UPPER, SimplexLayout
 from pyomo_rsa.problem.dual import DualForm, FormCache
 from pyomo_rsa.problem.matrices import used_columns
 from pyomo_rsa.search.bracket import Bracket
@@ -14,6 +15,7 @@ from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.solvable import Solvable, moving_sides, polish
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.solvers.convex import Convex
+from pyomo_rsa.solvers.highs import Simplex
 
 _NEAR = 1e-8  # the violation of the region that a solver may leave
 INSIDE = 1e-13  # and that rounding may
@@ -34,7 +36,7 @@ class LocalSearch:
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        return Evaluator(self.lp, self.clock)
+        return Evaluator(self.lp, self.clock).start(self.bracket.incumbent)
 
     @cached_property
     def support(self) -> Support:
@@ -50,11 +52,22 @@ class LocalSearch:
 
     @cached_property
     def _inner(self) -> Convex:
-        return Convex(self.form.inner, self.clock)
+        convex = Convex(self.form.inner, self.clock)
+        if convex.simplex:
+            self.warm(convex.simplex, self.form)
+        return convex
 
     @property
     def effort(self) -> float:
         return sum(getattr(part, "effort", 0.0) for part in vars(self).values())
+
+    def warm(self, simplex: Simplex, form: DualForm) -> None:
+        """Start an LP that begins with the form's inner program at the incumbent's basis."""
+        if (best := self.bracket.incumbent) and best.basis:
+            duals, rows = SimplexLayout(self.lp.mirror()).statuses(best.basis.mirror())
+            costs = np.zeros(len(form.inner.cost) - len(duals), int)
+            costs[: len(form.inner_at)] = np.where(best.u[form.inner_at] > 0, UPPER, LOWER)
+            simplex.start(np.r_[costs, duals], np.r_[np.ones(form.own_rows, bool), rows])
 
     def attain(self, u: Vector, direction: Vector | None = None) -> Point | None:
         """Solve at u or, failing that, at a solvable point: the nearest, or the furthest along."""
@@ -113,7 +126,8 @@ class LocalSearch:
                 point = polished
             elif best is not None and self._exact(best):
                 return None
-        self.bracket.attain(point)
+        gains = point.value > self.bracket.value
+        self.bracket.attain(self.evaluator.with_basis(point) if gains else point)
         return point if point.solved else None
 
     def _steep(self, point: Point) -> bool:

@@ -19,15 +19,16 @@ def solve_in_good_units(
     """A scaling for `lp`, and in it the solution of `at` (or of `lp`) with its parameters at 0."""
     at = at or lp
 
-    def solve(scaling: Scaling) -> Point:
-        return Evaluator(scaling.apply(at), clock).solve(np.zeros(len(at.d)))
+    def solve(scaling: Scaling, start: Point | None = None) -> Point:
+        evaluator = Evaluator(scaling.apply(at), clock).start(start)
+        return evaluator.with_basis(evaluator.solve(np.zeros(len(at.d))))
 
     first = equilibrate(lp)
     point = solve(first)
     scaling = rescaled(lp, first, point)
     if scaling is first:
         return first, point
-    second = solve(scaling)
+    second = solve(scaling, point)
     return (first, point) if second.status == "failed" != point.status else (scaling, second)
 
 

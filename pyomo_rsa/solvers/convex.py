@@ -50,7 +50,7 @@ class Convex:
     def __init__(self, program: Program, clock: Clock = UNLIMITED) -> None:
         self.program = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
         self.clock = clock
-        self._simplex: Simplex | None = None if program.cones else Simplex(program, clock)
+        self.simplex: Simplex | None = None if program.cones else Simplex(program, clock)
         self._conic_effort = 0.0
         self._feasible = False
         limits = np.r_[program.lower, program.upper, program.row_lower, program.row_upper]
@@ -62,20 +62,20 @@ class Convex:
 
     @property
     def effort(self) -> float:
-        return self._conic_effort + (self._simplex.effort if self._simplex else 0.0)
+        return self._conic_effort + (self.simplex.effort if self.simplex else 0.0)
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         self.program.lower[columns], self.program.upper[columns] = lower, upper
         self._feasible = False
-        if self._simplex:
-            self._simplex.set_bounds(columns, lower, upper)
+        if self.simplex:
+            self.simplex.set_bounds(columns, lower, upper)
 
     def minimise(self, cost: Vector) -> Answer:
         """A `cost` that stops short of the last variables leaves them free of cost."""
         cost = np.concatenate([cost, np.zeros(len(self.program.cost) - len(cost))])
-        if self._simplex is None and (self._extreme or np.abs(cost).max(initial=0.0) > _HUGE):
-            self._simplex = Tangents(self.program, self.clock)
-        solver = self._simplex
+        if self.simplex is None and (self._extreme or np.abs(cost).max(initial=0.0) > _HUGE):
+            self.simplex = Tangents(self.program, self.clock)
+        solver = self.simplex
         if solver is None:
             self._conic_effort += 1e-3 + 1e-5 * (self.program.A.nnz + len(cost))
             return self._interior.minimise(cost)

@@ -9,7 +9,8 @@ import highspy
 import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
+from pyomo_rsa.problem.basis import BASIC, LOWER, UPPER
 from pyomo_rsa.problem.matrices import sparse
 from pyomo_rsa.problem.program import Program, Status
 
@@ -20,6 +21,7 @@ _DUAL, _PRIMAL = 1, 4
 _ERROR = highspy.HighsStatus.kError
 _LARGE = 20_000  # nonzeros from which presolve pays, and a solve can keep Ctrl-C waiting
 _DENSE = 20  # nonzeros per row and column from which presolve takes far longer than it saves
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in (LOWER, BASIC, UPPER)], object)
 _STATUS: dict[Any, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -126,6 +128,25 @@ class Simplex:
             checked(self._highs.setBasis(saved[0]))
 
     @property
+    def basic(self) -> Mask | None:
+        """Which columns, and then which rows, are basic."""
+        if self._nonzeros == 0:  # HiGHS keeps no factorisation then
+            return None
+        status, members = self._highs.getBasicVariables()
+        basic = np.zeros(self.columns + self.rows, bool)
+        basic[np.where(members >= 0, members, self.columns - 1 - members)] = True
+        return None if status == _ERROR else basic
+
+    def start(self, columns: Vector, rows: Mask) -> None:
+        """Begin at these statuses. Later columns are at their lower ends, and later rows basic."""
+        if self._nonzeros:
+            basis, codes = highspy.HighsBasis(), np.where(rows, BASIC, LOWER)
+            basis.col_status = _STATUSES[np.pad(columns, (0, self.columns - len(columns)))].tolist()
+            rest = np.full(self.rows - len(rows), BASIC)
+            basis.row_status = _STATUSES[np.r_[codes, rest]].tolist()
+            checked(self._highs.setBasis(basis))
+
+    @property
     def objective(self) -> float:
         return float(self._highs.getObjectiveValue())
 
@@ -191,8 +212,8 @@ class Simplex:
         known, count = self._highs.getInfoValue("simplex_iteration_count")
         steps = min(max(int(count), 0), limit) if known == highspy.HighsStatus.kOk else 0
         size = self.rows + self.columns + self._nonzeros / 10
-        # In rough seconds: a call, then a pass over the model, then the pivots.
-        self.effort += 2e-4 + size * (5e-7 + 3e-8 * steps)
+        # In rough seconds: a call, then a pass over the model, then the pivots, which stay local.
+        self.effort += 2e-4 + 5e-7 * size + 3e-8 * min(size, 10_000) * steps
         return _STATUS.get(self._highs.getModelStatus(), "failed") if ran else "failed"
 
 

@@ -91,6 +91,7 @@ def tolerance(
                         progress=relabelled(show, f"scale {scale:.5g}", search.base),
                         executor=executor,
                         hints=tuple(hints),
+                        until_infeasible=True,
                         **options,
                     )
                 except NoOptimumError:
@@ -171,13 +172,18 @@ class _Bisection:
 
     def next_scale(self) -> float | None:
         doubt = min((scale for scale in self.undecided if scale > self.lower), default=math.inf)
-        if self.closed(min(self.upper, doubt)) or len(self.undecided) >= _MAX_UNDECIDED:
+        aim = min(self.upper * (1 - 0.9 * self.precision), self.max_scale)
+        tried = any(scale >= aim * (1 - self.precision / 2) for scale in self.undecided)
+        if self.closed(self.upper) or len(self.undecided) >= _MAX_UNDECIDED:
             return None
-        aim = self.upper * (1 - 0.9 * self.precision)
-        if aim < doubt * (1 - self.precision / 100):
-            return min(aim, self.max_scale)
+        if math.isfinite(self.upper) and not tried:  # it also looks for a nearer failure
+            return aim
+        if self.closed(doubt):
+            return None
         if math.isfinite(doubt):
-            return (self.lower + doubt) / 2
+            # Proofs seldom fail far from the edge, so the first step back is a short one.
+            short = doubt >= 0.98 * self.upper
+            return max((self.lower + doubt) / 2, 0.96 * doubt * short)
         return min(max(4 * self.lower, 1.0), self.max_scale)
 
     def learn(self, scale: float, result: Result) -> None:

@@ -96,7 +96,7 @@ def _as_edited(model: Any, record: BQPRecord) -> tuple[End, str | None]:
 
 def _proven_here(end: End, points: list[Vector], time_limit: float | None) -> Case:
     found = analyze_problem(
-        end.problem, cases=(end.case,), time_limit=time_limit, progress=False, hints=points
+        end.problem, cases=(end.case,), time_limit=time_limit, progress=False, hints=tuple(points)
     )
     return found.cases[end.case]
 

@@ -16,6 +16,7 @@ from pyomo_rsa.bounds.bilinear.global_solve import bound_globally
 from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
+from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.local_search import LocalSearch
 from pyomo_rsa.search.subproblem import run
@@ -55,6 +56,10 @@ def search_off():
     """No climbing. A scenario is then known only if an argument happens to solve the LP there."""
     with mock.patch.object(LocalSearch, "climb", lambda _, u: (-np.inf, np.zeros(len(u)))):
         yield
+
+
+def as_if_large():
+    return mock.patch.object(ParametricLP, "large", True)
 
 
 def alone(model, case, scenario, names=tuple(ARGUMENTS), noise=0.0, seconds=5.0):

@@ -14,13 +14,14 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
 import pyomo_rsa as rsa
-from tests.oracle.alone import ARGUMENTS, alone, search_off
+from tests.oracle.alone import ARGUMENTS, alone, as_if_large, search_off
 from tests.oracle.bases import LOOSE
 from tests.oracle.build import build
 from tests.oracle.truth import Truth
 
 # "blind" is "auto" with the search off, and "alone" is each argument by itself with it off.
-METHODS = ("auto", "blind", "alone", "sdp", "global", "sample")
+# "large" is "auto" with presolve, warm starts and all else that large LPs get.
+METHODS = ("auto", "blind", "alone", "large", "sdp", "global", "sample")
 RELATIVE = 1e-6
 GAP = 1e-4
 FAULTS = {
@@ -87,9 +88,10 @@ class Judge:
 
     def _analyze(self, verdict, method, options):
         start, blind = time.perf_counter(), method == "blind"
-        with warnings.catch_warnings(), search_off() if blind else nullcontext():
+        setting = {"blind": search_off, "large": as_if_large}.get(method, nullcontext)
+        with warnings.catch_warnings(), setting():
             warnings.simplefilter("ignore", rsa.RSAWarning)
-            method = "auto" if blind else method
+            method = "auto" if method in ("blind", "large") else method
             verdict.result = result = rsa.analyze(
                 self.model, method=method, progress=False, **options
             )

@@ -67,6 +67,7 @@ class NodeSolver:
         slopes = np.zeros(k) if point is None else (sub.lp.B.T @ point.y)[form.outer_at] + form.d
         typical = np.abs(slopes) + 1e-3 * np.abs(root.g).max(axis=0)
         self.envelope = Envelope(form, typical, sub.clock)
+        sub.search.warm(self.envelope.lp, form)
         if point is not None and form.inner.cones:
             self.envelope.lp.touch(point.u[form.inner_at])
         self.known: Vector | None = None  # the tripwire's duals, where nodes must keep them

@@ -38,11 +38,16 @@ def implied_marginals(form: DualForm, rays: tuple[Ray, ...] = ()) -> Vector:
     return g
 
 
+def optimal_intervals(form: DualForm) -> Vector:
+    """Intervals that hold every optimal v, in every scenario."""
+    return _Propagator(form).propagate(np.array([form.inner.lower, form.inner.upper]))
+
+
 def live(form: DualForm, rays: tuple[Ray, ...]) -> tuple[Ray, ...]:
     """The rays without the blockers that no optimal duals touch."""
     if not rays:
         return rays
-    optimal = _Propagator(form).propagate(np.array([form.inner.lower, form.inner.upper]))
+    optimal = optimal_intervals(form)
     return tuple(_live(ray, optimal) for ray in rays)
 
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from pyomo_rsa.bounds.mccormick.marginals import OnMarginals
-from pyomo_rsa.bounds.rules.counterpart import counterpart, moves_of
+from pyomo_rsa.bounds.rules.counterpart import Counterpart, counterpart, moves_of
 from pyomo_rsa.bounds.rules.sparsity import nearby, nonzeros, observed, varying
-from pyomo_rsa.problem.arrays import Sparse
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.folding import fold
 from pyomo_rsa.problem.pieces import simplified
@@ -37,7 +37,7 @@ class LocalRule(OnMarginals):
         return self.widens and self.marginals.form.outer.size > 0 and not blocked
 
     def cost(self) -> float:
-        unbounded = self.bracket.bound == math.inf
+        unbounded = self.bracket.crude
         if unbounded and self.turns < 3 and self.marginals.form.outer.size >= _WIDE:
             return 0.0
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
@@ -46,7 +46,7 @@ class LocalRule(OnMarginals):
 
     def step(self) -> Plan[None]:
         # A rule that is cut short gives nothing, so a first bound may take from the other end.
-        share = 1.4 if self.bracket.bound == math.inf else 1.0
+        share = 1.4 if self.bracket.crude else 1.0
         form, radius = self.marginals.form, 2 ** (self.turns - 1)
         self.widens = yield from run(self.sub, bound_by_rule, form, radius, share=share)
 
@@ -60,7 +60,7 @@ class LearnedRule(OnMarginals):
     def applies(self) -> bool:
         cuts, bracket = len(self.marginals.enclosure.rays), self.bracket
         blocked = bracket.threshold is not None or (bracket.infeasible is not None and cuts == 0)
-        fresh = self.full_at < 0 or (bracket.bound == math.inf and cuts >= max(2 * self.full_at, 1))
+        fresh = self.full_at < 0 or (bracket.crude and cuts >= max(2 * self.full_at, 1))
         return fresh and self.marginals.form.outer.size > 0 and not blocked
 
     def cost(self) -> float:
@@ -112,11 +112,16 @@ class _RuleSolver:
         found = Interior(rule.program, sub.clock).minimise(rule.program.cost, (1e-9,), self.fill)
         if found.x is None:
             return found.status != "failed"
-        bracket, cost = sub.bracket, rule.program.cost @ found.x
-        news = cost < bracket.bound or (form.whole and not bracket.feasible)
-        if news if bracket.threshold is None else cost <= bracket.threshold:
-            costs = map(rule.highest_cost, projections(rule.program, found.x, sub.clock))
-            if (bound := next((cost for cost in costs if cost < np.inf), None)) is not None:
-                sub.bracket.feasible |= form.whole
-                sub.prove(bound, "affine rule")
+        prove_by_rule(sub, form, rule, found.x)
         return True
+
+
+def prove_by_rule(sub: Subproblem, form: DualForm, rule: Counterpart, rough: Vector) -> None:
+    """Prove the cost of a solver's rule, if that would be news and the rule checks."""
+    bracket, cost = sub.bracket, rule.program.cost @ rough
+    news = cost < bracket.bound or (form.whole and not bracket.feasible)
+    if news if bracket.threshold is None else cost <= bracket.threshold:
+        costs = map(rule.highest_cost, projections(rule.program, rough, sub.clock))
+        if (bound := next((cost for cost in costs if cost < np.inf), None)) is not None:
+            bracket.feasible |= form.whole
+            sub.prove(bound, "affine rule")

@@ -48,6 +48,14 @@ class Counterpart:
     in_ball: Mask
     prices: Vector
     thresholds: Sparse
+    exact_moves: Indices  # the move of each term that must vanish, whose rows follow the slacks'
+
+    def prices_of_moves(self, duals: Vector, count: int) -> Vector:
+        """What the program's duals charge each move for being absorbed exactly."""
+        own = duals[len(self.floors) :][: len(self.exact_moves)]
+        return np.abs(
+            np.bincount(self.exact_moves, own * self.constant[self.equal[self.slack]], count)
+        )
 
     def highest_cost(self, v: Vector) -> float:
         """The rule's highest cost; infinite if it breaks a row by more than rounding.
@@ -169,7 +177,9 @@ def counterpart(
     at_rest = widen(slacks, size) + widen(margins, size, before - len(free))
     groups = slack, pair, cell, moves.in_ball[move], moves.prices[move]
     paid = widen(thresholds, size, before + guards.shape[1])
-    return Counterpart(program, at_rest, floors, equal, values, constant, *groups, paid)
+    return Counterpart(
+        program, at_rest, floors, equal, values, constant, *groups, paid, move[exact]
+    )
 
 
 def _multipliers(

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.subproblem import Subproblem
@@ -14,6 +14,27 @@ from pyomo_rsa.search.support import Support
 _DRAWS = 100  # scenarios that show which variables move at all
 _PROBED = 10  # of those, the ones at which each coordinate is moved alone
 _EFFORT = 1.0
+_LONG = 60  # nonzeros up to which no row or column links the others
+
+
+def linking(lp: ParametricLP) -> tuple[Mask, Mask]:
+    """The few rows, and the few columns, that are far longer than the rest."""
+    lengths = np.diff(lp.A.indptr), np.bincount(lp.A.indices, minlength=len(lp.c))
+    rows, columns = (n > max(_LONG, 10 * np.sum(n) / max(len(n), 1)) for n in lengths)
+    return rows & (np.diff(lp.B.indptr) == 0), columns
+
+
+def neighbours(lp: ParametricLP, radii: Indices, limit: float) -> Sparse | None:
+    """The variables within each coordinate's radius of rows, with no step through a link."""
+    rows, columns = (diagonal(1.0 * ~mask) for mask in linking(lp))
+    links = sparse(rows @ abs(lp.A) @ columns)
+    reach = sparse(links.T @ abs(lp.B) != 0)
+    for radius in range(1, radii.max()):
+        met = sparse(links @ reach @ diagonal(1.0 * (radii > radius)))
+        if np.diff(links.indptr) @ np.diff(met.indptr) > 4 * limit:
+            return None
+        reach = sparse(reach + links.T @ met != 0)
+    return reach
 
 
 def nearby(lp: ParametricLP, radius: int, limit: float) -> tuple[Sparse | None, bool]:

@@ -123,7 +123,7 @@ def _eased(A: Sparse, lower: Vector, upper: Vector, room: Vector) -> tuple[Vecto
 
     Otherwise an equation that follows from others but for rounding would remove a dimension.
     """
-    room = room * (room > 1e-11 * largest(abs(A).tocoo(), 0))
+    room = room / 4 * (room > 1e-11 * largest(abs(A).tocoo(), 0))
     return lower - room, upper + room
 
 

@@ -9,6 +9,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,6 +19,8 @@ from pyomo.core.base.component_namer import index_repr
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import entry_name
 from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.readers.matrix.array_reader import array_members
+from pyomo_rsa.readers.matrix.linear_program import LinearProgram
 from pyomo_rsa.readers.ranges.limits import OPTIONS
 
 _NOUNS = {
@@ -27,6 +30,8 @@ _NOUNS = {
     "lower": "finite lower bound",
     "upper": "finite upper bound",
 }
+_UNTIDY = re.compile(r"[^!#-&(-~]")  # anything but ASCII without quotes and spaces
+_Member = tuple[str, Any, str | None]  # the component, the index, and the name if that is known
 _WRAPPED = re.compile(r"(rhs|cost|lower|upper)\s*\((.*)\)", re.I | re.S)
 
 
@@ -44,7 +49,9 @@ class Catalogue:
     """The entries that a model offers. `bare` goes by the names of an MPS or LP file."""
 
     def __init__(self, model: Any, bare: bool) -> None:
-        self._model, self._bare = model, bare
+        arrays = isinstance(model, LinearProgram)
+        self._members = partial(array_members if arrays else _members, model)
+        self._bare = bare
         self._tables: dict[str, _NameIndex] = {}
 
     def match(self, keyword: str, pattern: str) -> list[Target]:
@@ -98,25 +105,32 @@ class Catalogue:
 
     def _table(self, keyword: str) -> "_NameIndex":
         if keyword not in self._tables:
-            names: dict[str, list[Target]] = defaultdict(list)
-            for component, index, name in _members(self._model, keyword):
-                target = Target(keyword, component, index, entry_name(keyword, name))
-                for alias in [index] if self._bare else dict.fromkeys([component, name]):
-                    names[alias].append(target)
-            self._tables[keyword] = _NameIndex(dict(names))
+            names: dict[str, list[_Member]] = {}
+            for member in self._members(keyword):
+                component, index, name = member
+                for alias in (index,) if self._bare else dict.fromkeys([component, str(name)]):
+                    names.setdefault(alias, []).append(member)
+            self._tables[keyword] = _NameIndex(keyword, names)
         return self._tables[keyword]
 
 
 class _NameIndex:
     """Tries a name as typed, and then in ever looser spellings."""
 
-    def __init__(self, names: dict[str, list[Target]]) -> None:
-        self.names = names
+    def __init__(self, keyword: str, names: dict[str, list[_Member]]) -> None:
+        self.keyword, self.names = keyword, names
         self._spelt: dict[Callable[[str], str], dict[str, list[str]]] = {}
 
     def find(self, pattern: str) -> list[Target]:
+        members = dict.fromkeys(item for name in self._match(pattern) for item in self.names[name])
+        named = ((family, at, name or family + index_repr(at)) for family, at, name in members)
+        return [
+            Target(self.keyword, f, at, entry_name(self.keyword, name)) for f, at, name in named
+        ]
+
+    def _match(self, pattern: str) -> list[str]:
         if pattern in self.names:
-            return self.names[pattern]
+            return [pattern]
         spellings = [(_tidy, _tidy), (_folded, _folded)]
         if "(" in pattern or "[" in pattern:
             spellings += [(_square, _square), (_any_case, _any_case), (_square, _label)]
@@ -130,14 +144,15 @@ class _NameIndex:
                 glob = re.compile(fnmatch.translate(key.replace("[", "[[]")))
                 names = [name for alias in table if glob.match(alias) for name in table[alias]]
             if names:
-                return list(dict.fromkeys(item for name in names for item in self.names[name]))
+                return names
         return []
 
     def _table(self, spell: Callable[[str], str]) -> dict[str, list[str]]:
         if spell not in self._spelt:
             table = self._spelt[spell] = defaultdict(list)
+            plain = spell is _tidy and not _UNTIDY.search("".join(self.names))
             for name in self.names:
-                table[spell(name)].append(name)
+                table[name if plain else spell(name)].append(name)
         return self._spelt[spell]
 
 

@@ -1,0 +1,49 @@
+"""A crude first bound: the largest cost of any plan that could be optimal, in any scenario.
+
+It is one LP over plans and scenarios together, so infeasible scenarios are no obstacle.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rsa.bounds.argument import Argument
+from pyomo_rsa.bounds.mccormick.propagation import optimal_intervals
+from pyomo_rsa.problem.dual import FormCache
+from pyomo_rsa.problem.intervals import image
+from pyomo_rsa.problem.rounding import PAD
+from pyomo_rsa.search.bracket import CRUDE
+from pyomo_rsa.search.subproblem import Plan, Subproblem, run
+from pyomo_rsa.solvers.tangents import Tangents
+
+
+class LargestCost(Argument):
+    name = CRUDE
+
+    def applies(self) -> bool:
+        return self.turns == 0 and self.bracket.threshold is None and self.bracket.bound == math.inf
+
+    def cost(self) -> float:
+        return 0.0 if self.sub.lp.large else 0.45
+
+    def step(self) -> Plan[None]:
+        yield from run(self.sub, bound_by_largest_cost, share=0.3)
+
+
+def bound_by_largest_cost(sub: Subproblem) -> None:
+    # In the mirror's form v holds the plan, z the uncertain costs, and the value is minus the cost.
+    form = FormCache(sub.lp.mirror(), sub.region).get("nothing")
+    lower, upper = optimal_intervals(form)
+    low, high = np.array(image(form.G, lower, upper)) + form.d
+    # Each product z g is at least one end of z times g, less what the other end can take off.
+    rising = np.abs(low) <= np.abs(high)
+    z = np.where(rising, form.outer.lower, form.outer.upper)
+    loss = (form.outer.upper - form.outer.lower) @ np.where(rising, -low, high).clip(min=0)
+    if np.any(lower > upper) or not np.isfinite(loss):
+        return
+    solver = Tangents(replace(form.inner, lower=lower, upper=upper), sub.clock)
+    solver.set_cost(-form.cost_at(z), form.cost_terms(z))
+    if solver.refine(1e-2, 5) == "optimal":
+        terms = np.r_[-form.offset, -z * form.d, loss, -solver.bound]
+        sub.prove(float(terms.sum() + PAD * np.abs(terms).sum()), CRUDE)
