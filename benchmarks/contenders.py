@@ -58,7 +58,7 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
     if contender in SOLVERS:
         run = _plain_bqp(model, contender, instance.gap, seconds)
     elif contender == "sampling":
-        run = _plain_sampling(model, seconds)
+        run = plain_sampling(model, seconds)
     else:
         method = "auto" if contender == "ours" else contender
         analyze, start = rsa.analyze, time.perf_counter()  # the first use imports it
@@ -71,7 +71,7 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
     return run
 
 
-def _plain_sampling(model: Any, seconds: float) -> Run:
+def plain_sampling(model: Any, seconds: float) -> Run:
     """Warm solves at random extreme points of the solvable scenarios, with no local search."""
     start, problem = time.perf_counter(), read(model)
     scaled = ScaledProblem(problem)

@@ -66,9 +66,9 @@ def investment(hours: int, seed: int = 0, spill: bool = True) -> pyo.ConcreteMod
     return m
 
 
-def grid(buses: int, seed: int = 0, within: object = None) -> pyo.ConcreteModel:
-    """DC power flow on a ring with chords, in which a few lines are near their limits."""
-    rng, m, B = np.random.default_rng(seed), pyo.ConcreteModel(), range(buses)
+def grid_data(buses: int, seed: int = 0) -> dict[str, list]:
+    """A ring with chords, in which a few lines are near their limits."""
+    rng, B = np.random.default_rng(seed), range(buses)
     lines = [(b, (b + 1) % buses) for b in B]
     lines += [(b, (b + int(rng.integers(2, max(buses // 3, 3)))) % buses) for b in B[::2]]
     L, plants = range(len(lines)), B[::4]
@@ -76,21 +76,40 @@ def grid(buses: int, seed: int = 0, within: object = None) -> pyo.ConcreteModel:
     # The limits are set around the flows of an even dispatch, so the LP is feasible.
     ends = np.zeros((len(lines), buses))
     ends[L, [a for a, _ in lines]], ends[L, [b for _, b in lines]] = 1, -1
-    even = np.isin(B, plants) * load.sum() / len(plants) - load
-    flows = weight * (ends @ np.linalg.lstsq(ends.T @ (weight[:, None] * ends), even)[0])
-    limit = (np.abs(flows) + np.where(rng.random(len(lines)) < 0.15, 25, 300)).tolist()
-    m.output = pyo.Var(plants, bounds=(0, 1.6 * load.sum() / len(plants)))
-    m.flow, m.angle = pyo.Var(L, bounds=lambda m, k: (-limit[k], limit[k])), pyo.Var(B)
-    m.angle[0].fix(0)
-    m.law = pyo.Constraint(
-        L, rule=lambda m, k: m.flow[k] == weight[k] * (m.angle[lines[k][0]] - m.angle[lines[k][1]])
-    )
+    share = float(load.sum() / len(plants))
+    angles = np.linalg.lstsq(ends.T @ (weight[:, None] * ends), np.isin(B, plants) * share - load)[
+        0
+    ]
+    limit = np.abs(weight * (ends @ angles)) + np.where(rng.random(len(lines)) < 0.15, 25, 300)
+    return {
+        "bus_load": list(enumerate(load.tolist())),
+        "unit_bus_min_max_cost": [(b, 0, 1.6 * share, rng.uniform(10, 60)) for b in plants],
+        "line_from_to_susceptance_limit": [
+            (*lines[k], float(weight[k] / 100), float(limit[k])) for k in L
+        ],
+    }
 
-    def balance(m: pyo.ConcreteModel, b: int) -> object:
-        leaving = sum(ends[k, b] * m.flow[k] for k in np.flatnonzero(ends[:, b]).tolist())
-        return (m.output[b] if b in plants else 0) - leaving == load[b]
 
-    m.demand = pyo.Constraint(B, rule=balance)
-    m.cost = pyo.Objective(expr=sum(rng.uniform(10, 60) * m.output[b] for b in plants))
-    m.range = rsa.Uncertain(rhs=[m.demand], within=within or rsa.Box(relative=0.1))
+def power_flow(data: dict[str, list], within: object = None) -> pyo.ConcreteModel:
+    """DC power flow in MW, on a base of 100 MVA. Each load that is not zero is uncertain."""
+    units, lines = data["unit_bus_min_max_cost"], data["line_from_to_susceptance_limit"]
+    m, load = pyo.ConcreteModel(), dict(data["bus_load"])
+    m.output = pyo.Var(range(len(units)), bounds={g: tuple(u[1:3]) for g, u in enumerate(units)})
+    m.flow = pyo.Var(range(len(lines)), bounds={k: (-x[3], x[3]) for k, x in enumerate(lines)})
+    m.angle, m.law = pyo.Var(load), pyo.ConstraintList()
+    m.angle[next(iter(load))].fix(0)
+    supply = dict.fromkeys(load, 0)
+    for unit, output in zip(units, m.output.values(), strict=True):
+        supply[unit[0]] += output
+    for (here, there, susceptance, _), flow in zip(lines, m.flow.values(), strict=True):
+        m.law.add(flow == 100 * susceptance * (m.angle[here] - m.angle[there]))
+        supply[here], supply[there] = supply[here] - flow, supply[there] + flow
+    m.demand = pyo.Constraint(load, rule=lambda m, bus: supply[bus] == load[bus])
+    m.cost = pyo.Objective(expr=sum(unit[3] * m.output[g] for g, unit in enumerate(units)))
+    loaded = [m.demand[bus] for bus in load if load[bus]]
+    m.range = rsa.Uncertain(rhs=loaded, within=within or rsa.Box(relative=0.1))
     return m
+
+
+def grid(buses: int, seed: int = 0, within: object = None) -> pyo.ConcreteModel:
+    return power_flow(grid_data(buses, seed), within)

@@ -7,8 +7,8 @@
 The models are plain LPs, needles, and intersections of every pair of sets. A disguise is other
 units, loose rows, unpaid penalties and round-off. Beside the four methods, "blind" is "auto" with
 the search off, "alone" runs each argument by itself against the true extreme, and "large" is "auto"
-with the presolve and warm starts of a large LP. The exit code is 1 if there is a fault, or if "auto"
-closes under 99% of the ends.
+with the presolve and warm starts of a large LP. The exit code is 1 if there is a fault, or if
+"auto" closes under 99% of the ends.
 """
 
 import argparse

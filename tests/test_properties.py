@@ -8,6 +8,7 @@ import math
 
 import pytest
 
+from tests.oracle.alone import ARGUMENTS
 from tests.oracle.check import GAP, Judge
 from tests.oracle.families import disguised, draw
 from tests.oracle.generate import enlarged, generate, negated, reordered, rescaled
@@ -20,6 +21,10 @@ ALONE = {
     "sdp": range(3, 43, 5),
     "local rule": range(2, 42, 5),
     "aggregation": range(106, 136, 5),
+    "parts": [54],
+    "largest cost": [0, 1, 2, 4],
+    **dict.fromkeys(["small parts", "learned rule"], (1, 3, 6)),
+    **dict.fromkeys(["anchored rule", "reduced rule", "stretching", "integer program"], (2, 6, 7)),
 }
 RELATED = range(8)
 OPTIONS = {"samples": 20, "time_limit": 20}
@@ -127,8 +132,12 @@ def test_each_argument_alone_keeps_the_true_extreme(argument, number):
     assert Judge(draw(number)).run("alone", time_limit=0.6, arguments=[argument]).faults == []
 
 
+def test_no_argument_is_left_out_of_that():
+    assert {*ALONE, "global"} == set(ARGUMENTS)
+
+
 @pytest.mark.parametrize("number", range(0, 230, 39))
-@pytest.mark.parametrize("method", ["auto", "blind"])
+@pytest.mark.parametrize("method", ["auto", "blind", "large"])
 def test_a_disguise_misleads_nothing(method, number):
     plain = Judge(draw(number))
     judge = Judge(disguised(plain.spec, plain.truth, number), plain.truth)

@@ -17,16 +17,18 @@ from pyomo_rsa.search.solvable import Solvable
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.search.units import solve_in_good_units
 
+PRESOLVE_FROM = 15_000  # nonzeros
+
 
 class ScaledProblem:
     """Each case is the high end of the scaled LP (side 1) or of its mirror (side -1).
 
-    `problem` is the `whole` one, presolved if it is large. It then has no names of its own.
+    `problem` is the `whole` one, presolved if it is very large. It then has no names of its own.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.whole, self.presolved = problem, untouched(problem.lp)
-        if problem.lp.large:
+        if problem.lp.A.nnz >= PRESOLVE_FROM:
             low, high = problem.offset + image(
                 problem.basis, problem.region.lower, problem.region.upper
             )

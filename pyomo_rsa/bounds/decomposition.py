@@ -10,7 +10,7 @@ from pyomo_rsa.problem.arrays import Indices
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import components, groups, sparse
 from pyomo_rsa.problem.pieces import restrict, split
-from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.search.bracket import CRUDE, Bracket
 from pyomo_rsa.search.evaluate import Point
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
@@ -22,30 +22,38 @@ class Decomposition(Argument):
 
     name = "parts"
 
+    def __init__(self, schedule: Scheduler) -> None:
+        super().__init__(schedule)
+        self._schedules: list[Scheduler] = []
+
     def applies(self) -> bool:
-        return self.bracket.threshold is None and any(s.choose() for s in self._schedules)
+        if self.bracket.threshold is not None:
+            return False
+        return any(s.choose() for s in self._schedules) if self._schedules else bool(self._parts)
 
     def cost(self) -> float:
         return 0.0  # any argument is cheaper on the parts than on the whole
 
     def step(self) -> Plan[None]:
-        u, brackets = np.zeros(self.sub.region.size), [s.sub.bracket for s in self._schedules]
-        for schedule, bracket, part in zip(self._schedules, brackets, self._parts, strict=True):
-            yield from schedule.advance()
-            assert bracket.incumbent is not None
-            u[part[2]] = bracket.incumbent.u
+        u, parts = np.zeros(self.sub.region.size), self._parts
+        for number, part in enumerate(parts):
+            if number == len(self._schedules):  # one at a time, so that the clock can stop it
+                self._schedules.append(
+                    self.schedule.nested(_subproblem(self.sub, part, len(parts)))
+                )
+            yield from self._schedules[number].advance()
+            incumbent = self._schedules[number].sub.bracket.incumbent
+            assert incumbent is not None
+            u[part[2]] = incumbent.u
+        brackets = [schedule.sub.bracket for schedule in self._schedules]
         yield from run(self.sub, Subproblem.offer, u)
         self.bracket.feasible |= all(bracket.feasible for bracket in brackets)
-        self.sub.prove(self.sub.lp.d0 + sum(bracket.bound for bracket in brackets), self.name)
+        method = CRUDE if any(bracket.crude for bracket in brackets) else self.name
+        self.sub.prove(self.sub.lp.d0 + sum(bracket.bound for bracket in brackets), method)
 
     @cached_property
     def _parts(self) -> list[Part]:
         return find_parts(self.sub)
-
-    @cached_property
-    def _schedules(self) -> list[Scheduler]:
-        parts = self._parts
-        return [self.schedule.nested(_subproblem(self.sub, part, len(parts))) for part in parts]
 
 
 def find_parts(sub: Subproblem) -> list[Part]:

@@ -40,7 +40,8 @@ class Enumeration(OnMarginals):
         each = 3e-4 + 1e-6 * sum(marginals.form.inner.A.shape)
         spent = marginals.spent + marginals.budget * bool(marginals.tree)
         hopeful = marginals.tree or self.bracket.infeasible is None
-        return 0.0 if self.left <= _FEW or (hopeful and self.left * each <= spent) else math.inf
+        few = max(_FEW, 2 * marginals.form.outer.size)  # as many LPs as a round of tightening
+        return 0.0 if self.left <= few or (hopeful and self.left * each <= spent) else math.inf
 
     def step(self) -> Plan[None]:
         self.left = math.inf

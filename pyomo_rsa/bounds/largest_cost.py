@@ -17,6 +17,8 @@ from pyomo_rsa.search.bracket import CRUDE
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.solvers.tangents import Tangents
 
+_ROOMY = 500  # rows and columns from which the other arguments may take long to give any bound
+
 
 class LargestCost(Argument):
     name = CRUDE
@@ -25,7 +27,7 @@ class LargestCost(Argument):
         return self.turns == 0 and self.bracket.threshold is None and self.bracket.bound == math.inf
 
     def cost(self) -> float:
-        return 0.0 if self.sub.lp.large else 0.45
+        return 0.0 if sum(self.sub.lp.A.shape) > _ROOMY else 0.45
 
     def step(self) -> Plan[None]:
         yield from run(self.sub, bound_by_largest_cost, share=0.3)

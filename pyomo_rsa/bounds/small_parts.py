@@ -37,7 +37,7 @@ METHOD = "vertices by parts"
 _MANY = 20  # parts from which a schedule for each would be slow
 _WIDEST = 50  # coordinates in a part
 _CUT = 4  # coordinates up to which a part's infeasible vertices are cut off
-_BATCH, _WORK = 40_000, 2e7  # nonzeros in one LP, and in all together
+_BATCH, _WORK = 40_000, 1e7  # nonzeros in one LP, and numbers in all together
 _ROUNDS = 20
 
 
@@ -80,7 +80,7 @@ class Blocks:
         self.sizes = self.coordinates.counts
         self.nonzeros = 1 + np.bincount(label[A.row], minlength=len(self.sizes))
         self.open = np.bincount(label[m + n :], ends[0] < ends[1], len(self.sizes)).astype(int)
-        self.work = float(self.nonzeros @ 2.0 ** self.open.clip(max=60))
+        self.work = float((self.nonzeros + self.sizes.max()) @ 2.0 ** self.open.clip(max=60))
 
     def local(self, values: Vector) -> Vector:
         """A table of each part's coordinates' values."""
@@ -199,7 +199,7 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
             sub.prove(parts.lp.d0 + math.fsum(highest), METHOD)
             return sub.offer(scenario) if len(form.inner_at) else _attain(sub, scenario)
         if sub.bracket.infeasible is None:
-            sub.bracket.attain(sub.search.evaluator.solve(scenario))
+            sub.search.note_if_infeasible(scenario)
         owners = np.flatnonzero(failing)
         lists = [_vertices(parts.sizes[p], box[0][p], box[1][p], cuts[p]) for p in owners.tolist()]
         if any(points is None for points in lists):

@@ -36,7 +36,7 @@ class ParametricLP:
 
     @property
     def large(self) -> bool:
-        """Whether a cold solve takes long enough for presolve and warm starts to pay."""
+        """Whether a cold solve takes long enough for warm starts to pay."""
         return bool(self.A.nnz > LARGE)
 
     def mirror(self) -> "ParametricLP":

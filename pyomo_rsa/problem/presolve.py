@@ -1,8 +1,8 @@
 """Taking out of an LP, once for all scenarios, what only defines a variable or cannot matter.
 
 Most rows of a framework's LP are definitions. Each step keeps the LP's status and its optimum in
-every scenario of a box. A substitution that would cancel digits is not made, so each number that
-is left is as good as the user's own, to 1e-12.
+every scenario of a box. A substitution is not made if it would cancel digits, now or in a plan, so
+each number that is left is as good as the user's own, to 1e-12.
 """
 
 from dataclasses import dataclass
@@ -171,9 +171,16 @@ class _Tableau:
         length, height = np.bincount(row[column != self.n], minlength=count), np.bincount(column)
         moving = np.bincount(row[column > self.n], minlength=count) > 0
         priced = np.bincount(column[self.kind[row] == _MOVING_COST], minlength=width) > 0
-        implied = self.free[column] | np.where(
+        # The rest of the row has one sign, so that the column's value is a sum with no cancelling.
+        implied = np.where(
             weight > 0, ((rising == 1) & (most <= 0))[row], ((falling == 1) & (least >= 0))[row]
         )
+        # A free column needs no sign. But as a difference of large numbers it would swamp the
+        # small ones in its other rows, so it must be in none, or be a multiple of one column.
+        uses = np.bincount(column[self.kind[row] <= _EQUALITY], minlength=width)
+        terms = np.bincount(row[column < self.n], minlength=count)
+        alias = (terms == 1) | ((terms == 2) & (least == 0) & (most == 0))
+        implied |= self.free[column] & ((uses[column] == 1) | alias[row])
         fill = (length[row] - 2) * (height[column] - 2) - 2
         usable = (self.kind[row] == _EQUALITY) & (column < self.n) & (fill <= 0)
         usable &= (implied | (height[column] == 1)) & ~(moving[row] & priced[column])

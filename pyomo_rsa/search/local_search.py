@@ -74,6 +74,8 @@ class LocalSearch:
         point = self._solve(u)
         if point or self.clock.expired:
             return point
+        if self.lp.large and (best := self.bracket.incumbent):  # the edge may take long to find
+            _ = self._solve((u + best.u) / 2) or self._solve(0.1 * u + 0.9 * best.u)
         near = self.solvable.nearest(u) if direction is None else self.solvable.furthest(direction)
         if near is None:
             return None
@@ -82,6 +84,13 @@ class LocalSearch:
             if point := self._solve(near + share * (anchor.u - near) if anchor else near):
                 break
         return point
+
+    def note_if_infeasible(self, u: Vector) -> bool:
+        """Whether the LP is infeasible at a point that may lie outside the set."""
+        point = self.evaluator.solve(u)
+        if point.status == "infeasible" and self.region.excess(u) <= _NEAR:
+            self.bracket.attain(point)
+        return point.status == "infeasible"
 
     def climb(self, u: Vector) -> tuple[float, Vector]:
         """Climb from u. Returns the local maximum's value and the slopes there."""

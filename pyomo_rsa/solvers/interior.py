@@ -50,8 +50,14 @@ class Interior:
     def shortest(self) -> Vector | None:
         """Nearly the feasible point of least length, or else the last try at it."""
         size = len(self.program.cost)
-        solver, _ = self._prepared(sp.csc_matrix(sp.eye(size)), np.zeros(size), 1e-8, 30)
-        found = run_clarabel(solver, self.clock)
+        return self._last_iterate(sp.csc_matrix(sp.eye(size)), np.zeros(size), 30)
+
+    def roughly(self) -> Vector | None:
+        """Nearly the minimiser of the program's own cost, or else the last try at it."""
+        return self._last_iterate(self._flat, self.program.cost, 60)
+
+    def _last_iterate(self, squares: Any, cost: Vector, steps: int) -> Vector | None:
+        found = run_clarabel(self._prepared(squares, cost, 1e-8, steps)[0], self.clock)
         x, refuted = np.array(found.x), "Infeasible" in str(found.status)
         return None if refuted or self.clock.expired or not np.isfinite(x).all() else x
 

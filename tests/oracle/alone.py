@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 
 import pyomo_rsa as rsa
+from pyomo_rsa.analysis import scaled_problem
 from pyomo_rsa.analysis.geometry import change_of, locate
 from pyomo_rsa.analysis.runner import Job, drive
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
@@ -58,8 +59,11 @@ def search_off():
         yield
 
 
+@contextmanager
 def as_if_large():
-    return mock.patch.object(ParametricLP, "large", True)
+    with mock.patch.object(ParametricLP, "large", True):  # noqa: SIM117
+        with mock.patch.object(scaled_problem, "PRESOLVE_FROM", 0):
+            yield
 
 
 def alone(model, case, scenario, names=tuple(ARGUMENTS), noise=0.0, seconds=5.0):

@@ -59,7 +59,7 @@ def bound_by_anchored_rule(sub: Subproblem, form: DualForm, radii: Indices) -> I
     corner, far = np.where(best.u[form.outer_at] > ends.mean(axis=0), ends[::-1], ends)
     anchor = sub.search.evaluator.solve(form.scenario(corner))
     if not anchor.solved:
-        sub.bracket.attain(anchor)
+        sub.bracket.attain(anchor)  # the corner is in the set, and may be infeasible
         return None
     lp = sub.lp.substitute(form.fixed, sparse(selection(form.outer_at, len(form.fixed)).T))
     room = _ROOM[0] + _ROOM[1] * lp.A.nnz

@@ -59,7 +59,7 @@ def _fits(lp: ParametricLP) -> bool:
 
 
 def bound_by_reduced_rule(sub: Subproblem, form: DualForm, any_cost: bool = False) -> None:
-    """With `any_cost` it stops at the first rule, which proves that every scenario is feasible."""
+    """With `any_cost` it proves no bound, but only that every scenario is feasible."""
     assert sub.bracket.incumbent is not None
     best = sub.bracket.incumbent.u
     lp, (region, centre) = fold(form, best), simplified(form.outer)
@@ -90,20 +90,14 @@ def bound_by_reduced_rule(sub: Subproblem, form: DualForm, any_cost: bool = Fals
             bound = _highest_cost(lp, Support(region), centre, response, sub)
             if bound < math.inf:
                 sub.bracket.feasible |= form.whole
-                sub.prove(bound, "affine rule")
-                if any_cost or sub.bracket.closed:
+                if any_cost or (sub.prove(bound, "affine rule") and sub.bracket.closed):
                     return
         if search.converged:
             return
 
 
 def _finds_infeasible(sub: Subproblem, form: DualForm, search: ResponseSearch) -> bool:
-    for z in search.hardest():
-        point = sub.search.evaluator.solve(form.scenario(z))
-        if point.status == "infeasible":
-            sub.bracket.attain(point)
-            return True
-    return False
+    return any(sub.search.note_if_infeasible(form.scenario(z)) for z in search.hardest())
 
 
 def _solved_for_states(lp: ParametricLP, point: Point) -> tuple[Vector, Vector]:

@@ -64,7 +64,7 @@ class ResponseSearch:
     def improve(self, precision: float) -> bool:
         """Solve for the rows in play, and bring in those that this breaks. False if it failed."""
         program = self._program()
-        x = Interior(program, self.clock).minimise(program.cost, (1e-8,)).x
+        x = Interior(program, self.clock).roughly()
         self.effort += 0.02 + 1e-5 * (program.A.nnz + sum(c.matrix.nnz for c in program.cones))
         if x is None:
             return False
