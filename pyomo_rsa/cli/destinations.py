@@ -55,8 +55,8 @@ def check_outputs(options: argparse.Namespace, opened: Iterable[str] = ()) -> No
 
 
 def _same_file(first: Path, second: Path) -> bool:
-    if first.exists() and second.exists():
-        return first.samefile(second)
+    if first.exists() or second.exists():
+        return first.exists() and second.exists() and first.samefile(second)
     return os.path.realpath(first) == os.path.realpath(second)
 
 

@@ -46,7 +46,7 @@ def range_table(result: ResultRecord) -> Markup:
 
 def drivers_table(result: ResultRecord, name: str, case: Case, top: int) -> Markup:
     """The largest effects, each with a bar on a scale that both cases share."""
-    shown, rest = summary.leading_moves(result, case, top)
+    shown, rest = summary.leading(summary.telling_moves(result, case), top)
     if not shown:
         return Markup()
     effects = [abs(effect) for end in result.cases.values() for effect in end.drivers.values()]

@@ -58,10 +58,13 @@ def moves(
     return sorted((move for move in found if move.change), key=rank)
 
 
-def leading_moves(result: ResultRecord, case: Case, top: int) -> tuple[list[Move], list[Move]]:
-    """The moves that matter, split into those to show and the rest, which take one row."""
+def telling_moves(result: ResultRecord, case: Case) -> list[Move]:
     found = moves(result.nominal_scenario, case.scenario, case.drivers)
-    found = [move for move in found if move.effect != 0]
+    return [move for move in found if move.effect != 0]
+
+
+def leading(found: list[Move], top: int) -> tuple[list[Move], list[Move]]:
+    """The moves to show, and the rest, which take one row."""
     cut = top if len(found) > top + 1 else len(found)
     return found[:cut], found[cut:]
 

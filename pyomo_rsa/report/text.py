@@ -27,8 +27,9 @@ def result_text(result: ResultRecord) -> str:
         foot += wrap(f"{summary.entry_count(result)}. {summary.provenance(result)}")
         if len(head + foot) <= LINES:
             break
+    found = {name: summary.telling_moves(result, case) for name, case in result.cases.items()}
     for top in range(_TOP, -1, -1):
-        lines = head + _drivers(result, top) + foot
+        lines = head + _drivers(result, found, top) + foot
         if len(lines) <= LINES:
             break
     return "\n".join(lines)
@@ -70,10 +71,10 @@ def example(moves: list[Move], among: Iterable[str]) -> str:
     return line
 
 
-def _drivers(result: ResultRecord, top: int) -> list[str]:
+def _drivers(result: ResultRecord, found: dict[str, list[Move]], top: int) -> list[str]:
     rows: list[list[str]] = []
     for name, case in reversed(result.cases.items()):
-        shown, rest = summary.leading_moves(result, case, top)
+        shown, rest = summary.leading(found[name], top)
         if shown:
             effect = "effect" if case.drivers else ""
             rows += [[], [summary.drivers_title(name, case), "nominal", "scenario", "", effect]]

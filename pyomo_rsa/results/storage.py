@@ -40,9 +40,17 @@ def decode(data: Any) -> dict[str, Any]:
     return _RESULT(data, "")
 
 
-def dump(data: dict[str, Any]) -> str:
+def dump(data: Any, indent: str = "\n") -> str:
+    """As `json.dumps` with an indent of 2, whose own way takes seconds for a large plan."""
+    inner = indent + "  "
+    if not (data and isinstance(data, dict | list)):
+        return json.dumps(data, allow_nan=False)
+    if isinstance(data, dict) and not {dict, list}.isdisjoint(map(type, data.values())):
+        items = (f"{json.dumps(key)}: {dump(item, inner)}" for key, item in data.items())
+        return "{" + inner + f",{inner}".join(items) + indent + "}"
     # ASCII with escapes survives any console encoding and any shell's redirection.
-    return json.dumps(data, indent=2, allow_nan=False)
+    text = json.dumps(data, separators=("," + inner, ": "), allow_nan=False)
+    return text[0] + inner + text[1:-1] + indent + text[-1]
 
 
 def load(source: PathLike | bytes, build: Callable[[Any], _T]) -> _T:
@@ -123,6 +131,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
+        if set(map(type, value.values())) == {float} and math.isfinite(sum(value.values())):
+            return dict(value)
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return list(value)

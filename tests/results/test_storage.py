@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from pyomo_rsa import Result, RSAError
+from pyomo_rsa.results.storage import dump
 
 SAMPLE = Path(__file__).with_name("result_v1.json")
 TEXT = SAMPLE.read_text(encoding="utf-8")
@@ -98,3 +99,8 @@ def test_a_folder_that_is_missing_or_in_the_way(result, tmp_path):
     for path in (tmp_path / "absent" / "r.json", tmp_path):
         with pytest.raises(RSAError, match="Cannot write"):
             result.to_json(path)
+
+
+def test_the_text_is_laid_out_as_the_standard_library_does():
+    data = {"a": {"b": {'x, "y": 1': 1.5, "é": None}, "c": {}}, "d": ["[", "e"], "f": [], "g": 2}
+    assert dump(data) == json.dumps(data, indent=2)
