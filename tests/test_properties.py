@@ -142,3 +142,20 @@ def test_a_disguise_misleads_nothing(method, number):
     plain = Judge(draw(number))
     judge = Judge(disguised(plain.spec, plain.truth, number), plain.truth)
     assert judge.run(method, time_limit=1.5).faults == []
+
+
+@pytest.mark.parametrize(
+    ("number", "in_disguise"),
+    [
+        (1190, True),  # a part's value, from duals that lie at a penalty
+        (2580, True),  # a plan at a loose limit, whose terms hide that a row is missed
+        (3802, True),  # a cut through a hull of numbers near 1e9
+        (4444, False),  # a tiny residual that another solver moves to a large row
+        (1281, False),  # a rule's rounding, times a needle's price
+    ],
+)
+def test_rounding_beside_large_numbers(number, in_disguise):
+    judge = Judge(draw(number))
+    if in_disguise:
+        judge = Judge(disguised(judge.spec, judge.truth, number), judge.truth)
+    assert judge.run("blind" if number == 3802 else "auto", time_limit=3).faults == []

@@ -67,7 +67,8 @@ def step_inside(
         return
     # Where the solvable scenarios only touch the set, it is the set that gives way to rounding.
     around = box(point.u - 1e-9, point.u + 1e-9)
-    edge = polish(scaled.lp, around, point, clock) if residual > _RESIDUAL else point.u
+    # Even a tiny residual counts, since a solver may move it to a row in far larger units.
+    edge = polish(scaled.lp, around, point, clock) if residual > 0 else point.u
     for share in (0.0, 1e-12, 1e-10, 1e-8, 1e-6):
         u = edge + share * (anchor - edge)
         stock = Evaluator(lp, clock, upright=True, rough=True).start(point)

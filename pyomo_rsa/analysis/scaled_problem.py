@@ -28,7 +28,8 @@ class ScaledProblem:
 
     def __init__(self, problem: Problem) -> None:
         self.whole, self.presolved = problem, untouched(problem.lp)
-        if problem.lp.A.nnz >= PRESOLVE_FROM:
+        free = problem.lp.large and problem.lp.nonneg.mean() < 0.5  # as in a grid
+        if free or problem.lp.A.nnz >= PRESOLVE_FROM:
             low, high = problem.offset + image(
                 problem.basis, problem.region.lower, problem.region.upper
             )

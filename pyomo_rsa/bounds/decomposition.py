@@ -89,7 +89,7 @@ def _subproblem(sub: Subproblem, part: Part, count: int) -> Subproblem:
     )
     assert whole.incumbent is not None
     u, x, y = whole.incumbent.u[at], whole.incumbent.x[columns], whole.incumbent.y[rows]
-    point = Point("optimal", u, float((own.c + own.C @ u) @ x + own.d @ u), x, y)
+    point = Point("optimal", u, own.value(u, x, y), x, y)
     # Each part gets an equal share of the whole's gap, whatever its own size.
     share = whole.size / count / 2
     gap = whole.gap * min(share / max(abs(point.value), share), 1.0)

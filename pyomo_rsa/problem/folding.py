@@ -25,7 +25,7 @@ def fold(form: DualForm, near: Vector) -> ParametricLP:
         matrices.append(sparse(normal[None, :]) @ cone.matrix)
         lows.append(np.array([-np.inf]))
         highs.append(np.array([-normal @ cone.constant]))
-    signed = inner.lower == 0
+    signed = (inner.lower == 0) & (inner.upper > 0)
     rows = stack(*matrices, diagonal(np.ones(size)))
     lower = np.concatenate([*lows, np.where(signed, -np.inf, inner.lower)])
     upper = np.concatenate([*highs, inner.upper])

@@ -39,6 +39,11 @@ class ParametricLP:
         """Whether a cold solve takes long enough for warm starts to pay."""
         return bool(self.A.nnz > LARGE)
 
+    def value(self, u: Vector, x: Vector, y: Vector) -> float:
+        """That of an optimal pair. A plan at a loose limit, or duals at a penalty, lose digits."""
+        sides = (self.c + self.C @ u) * x, (self.b + self.B @ u) * y
+        return float(min(sides, key=lambda terms: np.abs(terms).sum()).sum() + self.d0 + self.d @ u)
+
     def mirror(self) -> "ParametricLP":
         """The dual as a minimisation. Its value is -p(u), so its high end is this LP's low end."""
         return ParametricLP(

@@ -99,16 +99,15 @@ class Evaluator:
         lp, simplex = self.lp, self.simplex
         b = self._b + self._B @ u
         simplex.set_row_bounds(self._moving, b, np.where(self._equal, b, np.inf))
-        cost = lp.c + lp.C @ u
         if lp.C.nnz:
-            simplex.set_cost(cost)
+            simplex.set_cost(lp.c + lp.C @ u)
         self._weigh(np.abs(u))
         status = simplex.solve(primal=self._warm and lp.B.nnz == 0)
         self._warm = status == "optimal"
         if status != "optimal":
             return Point(status, u)
         if not isinstance(simplex, Verified):
-            return self._point(u, cost, simplex.x, simplex.row_duals, simplex.reduced_costs)
+            return self._point(u, simplex.x, simplex.row_duals, simplex.reduced_costs)
         pair = simplex.solution()
         edge = pair is None
         if edge:
@@ -116,7 +115,7 @@ class Evaluator:
             pair = simplex.solution(FEASIBLE)
         if pair is None:
             return Point(simplex.verdict(), u)
-        return self._point(u, cost, *pair, net(*simplex.data.reduced_costs(pair[1])), edge)
+        return self._point(u, *pair, net(*simplex.data.reduced_costs(pair[1])), edge)
 
     def _weigh(self, reach: Vector) -> None:
         """Tell the checks how large the terms of each right-hand side and cost are."""
@@ -126,9 +125,7 @@ class Evaluator:
             data.cost_terms = np.abs(self.lp.c) + self._sizes[1] @ reach
 
     def _point(
-        self, u: Vector, cost: Vector, x: Vector, duals: Vector, reduced: Vector, edge: bool = False
+        self, u: Vector, x: Vector, duals: Vector, reduced: Vector, edge: bool = False
     ) -> Point:
-        lp, y = self.lp, self._layout.duals(duals, reduced)
-        # Both sides give the value. A plan at a loose limit, or duals at a penalty, lose digits.
-        terms = min(cost * x, (lp.b + lp.B @ u) * y, key=lambda terms: np.abs(terms).sum())
-        return Point("optimal", u, float(terms.sum() + lp.d0 + lp.d @ u), x, y, edge)
+        y = self._layout.duals(duals, reduced)
+        return Point("optimal", u, self.lp.value(u, x, y), x, y, edge)

@@ -1,6 +1,7 @@
 """Turning a rough point into an attained value, and improving it by alternating steps."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from pyomo_rsa.solvers.highs import Simplex
 
 _NEAR = 1e-8  # the violation of the region that a solver may leave
 INSIDE = 1e-13  # and that rounding may
+_LOOSE = 1e6  # in balanced units
 _STEPS = 40
 
 
@@ -127,6 +129,8 @@ class LocalSearch:
         if self.region.excess(u) > _NEAR:
             return None
         point, best = self.evaluator.solve(u), self.bracket.incumbent
+        if point.value > self.bracket.value:
+            point = self._without_loose_limits(point)
         # A step past an edge, however short, can carry the value past the true extreme.
         if point.value > self.bracket.value and (not self._exact(point) or self._steep(point)):
             u = self.support.pull_in(polish(self.lp, self.region, point, self.clock))
@@ -138,6 +142,22 @@ class LocalSearch:
         gains = point.value > self.bracket.value
         self.bracket.attain(self.evaluator.with_basis(point) if gains else point)
         return point if point.solved else None
+
+    def _without_loose_limits(self, point: Point) -> Point:
+        """A plan or duals that drifted to a loose limit have terms which can hide a real miss.
+
+        Without such limits the miss shows, and what is infeasible then is so with them too.
+        """
+        if np.abs(np.r_[point.x, point.y]).max(initial=0.0) < _LOOSE:
+            return point
+        for flip, seen in ((False, point), (True, point.mirror())):
+            lp = self.lp.mirror() if flip else self.lp
+            kept = (lp.b > -_LOOSE) | lp.equal | (np.diff(lp.B.indptr) > 0)
+            if np.abs(seen.x).max(initial=0.0) >= _LOOSE and not kept.all():
+                rest = replace(lp, A=lp.A[kept], b=lp.b[kept], B=lp.B[kept], equal=lp.equal[kept])
+                if (found := Evaluator(rest, self.clock).solve(point.u)).status == "infeasible":
+                    return found.mirror() if flip else found
+        return point
 
     def _steep(self, point: Point) -> bool:
         """Whether even the rounding by which the point lies outside is worth something."""

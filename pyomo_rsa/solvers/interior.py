@@ -33,19 +33,27 @@ class Interior:
         self, cost: Vector, tolerances: tuple[float, ...] = (1e-10, 1e-8), fill: float = np.inf
     ) -> Answer:
         """It has "failed" if one factorisation is estimated at more work than `fill`."""
-        cost = cost / (np.abs(cost).max(initial=0.0) or 1.0)
+        unit = np.abs(cost).max(initial=0.0) or 1.0
         for tolerance in tolerances:
             if self.clock.expired:
                 break
-            solver, rows = self._prepared(self._flat, cost, tolerance)
+            solver, rows = self._prepared(self._flat, cost / unit, tolerance)
             factor = solver.get_info().linsolver.nnzL
             if factor**2 / max(len(cost) + rows, 1) > fill * (1 + rows / 20_000):
                 break
             solution = run_clarabel(solver, self.clock)
             status = _STATUS.get(str(solution.status), "failed")
             if status != "failed":
+                self._duals = unit * np.abs(solution.z)
                 return Answer(status, np.array(solution.x) if status == "optimal" else None)
         return Answer("failed")
+
+    @property
+    def row_prices(self) -> Vector:
+        """The sizes of the rows' duals in the last `minimise`."""
+        at = np.concatenate([np.flatnonzero(kind) for kind in self._kinds()[2:]])
+        count = len(self.program.row_lower)
+        return np.bincount(at, self._duals[: len(at)], count)[:count]
 
     def shortest(self) -> Vector | None:
         """Nearly the feasible point of least length, or else the last try at it."""
@@ -61,14 +69,18 @@ class Interior:
         x, refuted = np.array(found.x), "Infeasible" in str(found.status)
         return None if refuted or self.clock.expired or not np.isfinite(x).all() else x
 
+    def _kinds(self) -> tuple[Vector, ...]:
+        """The limits of the rows and columns, and which are equations, floors and ceilings."""
+        lower = np.concatenate([self.program.row_lower, self.program.lower])
+        upper = np.concatenate([self.program.row_upper, self.program.upper])
+        equal = lower == upper
+        return lower, upper, equal, np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+
     def _prepared(
         self, squares: Any, cost: Vector, tolerance: float, steps: int = 200
     ) -> tuple[Any, int]:
         program, rows = self.program, self._rows
-        lower = np.concatenate([program.row_lower, program.lower])
-        upper = np.concatenate([program.row_upper, program.upper])
-        equal = lower == upper
-        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        lower, upper, equal, below, above = self._kinds()
         key = np.packbits([equal, below, above]).tobytes()
         if key not in self._matrices:
             curved = (-cone.matrix for cone in program.cones)

@@ -109,19 +109,22 @@ class _RuleSolver:
         """False if the program is too dense to try."""
         sub, form, moves = self.sub, self.form, self.moves
         rule = counterpart(self.lp, form.outer, moves, reach[:, moves.coordinate], self.limit)
-        found = Interior(rule.program, sub.clock).minimise(rule.program.cost, (1e-9,), self.fill)
+        solver = Interior(rule.program, sub.clock)
+        found = solver.minimise(rule.program.cost, (1e-9,), self.fill)
         if found.x is None:
             return found.status != "failed"
-        prove_by_rule(sub, form, rule, found.x)
+        prove_by_rule(sub, form, rule, found.x, solver.row_prices)
         return True
 
 
-def prove_by_rule(sub: Subproblem, form: DualForm, rule: Counterpart, rough: Vector) -> None:
+def prove_by_rule(
+    sub: Subproblem, form: DualForm, rule: Counterpart, rough: Vector, prices: Vector
+) -> None:
     """Prove the cost of a solver's rule, if that would be news and the rule checks."""
     bracket, cost = sub.bracket, rule.program.cost @ rough
     news = cost < bracket.bound or (form.whole and not bracket.feasible)
     if news if bracket.threshold is None else cost <= bracket.threshold:
-        costs = map(rule.highest_cost, projections(rule.program, rough, sub.clock))
+        costs = (rule.highest_cost(prices, v) for v in projections(rule.program, rough, sub.clock))
         if (bound := next((cost for cost in costs if cost < np.inf), None)) is not None:
             bracket.feasible |= form.whole
             sub.prove(bound, "affine rule")

@@ -76,7 +76,7 @@ def bound_by_anchored_rule(sub: Subproblem, form: DualForm, radii: Indices) -> I
     solver.patience = 2000 + solver.rows
     status, wider = solver.solve(), np.ones(k, bool)
     if status == "optimal":
-        prove_by_rule(sub, form, rule, solver.x)
+        prove_by_rule(sub, form, rule, solver.x, np.abs(solver.row_duals))
         prices = rule.prices_of_moves(solver.row_duals, k)
         wider = prices > 1e-2 * prices.max()
     wider &= radii < _FARTHEST

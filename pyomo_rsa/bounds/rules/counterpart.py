@@ -57,10 +57,11 @@ class Counterpart:
             np.bincount(self.exact_moves, own * self.constant[self.equal[self.slack]], count)
         )
 
-    def highest_cost(self, v: Vector) -> float:
+    def highest_cost(self, prices: Vector, v: Vector) -> float:
         """The rule's highest cost; infinite if it breaks a row by more than rounding.
 
         Each slack's worst case is worked out here. The solver's own guards are not believed.
+        What passes for rounding is still charged, at the `prices` of the program's rows.
         """
         count, terms = len(self.floors), self.values @ v + self.constant
         paid = self.thresholds @ v
@@ -81,7 +82,7 @@ class Counterpart:
         short += PAD * (gross + data)
         room = 30 * PAD * (1 + np.minimum(gross + data, 1e3 * (1 + data)))
         holds = np.all((short <= np.minimum(CANCELLED * (gross + data), room))[:-1])
-        return float(short[-1]) if holds else np.inf
+        return float(short[-1] + prices[: count - 1] @ short[:-1].clip(min=0)) if holds else np.inf
 
     def _owners(self, group: Indices) -> Indices:
         owners = np.zeros(group.max(initial=-1) + 1, int)
