@@ -25,7 +25,7 @@ from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.search.support import Support
 
-_DENSE = 4e6  # entries of a dense matrix
+_DENSE = 1e7  # entries of a dense matrix
 _CONTROLS = 300
 _WIDE = 12  # coordinates from which it is sooner than tightening
 _ROUNDS = 25
