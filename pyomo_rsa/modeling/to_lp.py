@@ -23,7 +23,7 @@ class ProgramReader:
         self.terms = Terms(entries)
         self.sense = 1 if objective.is_minimizing() else -1
         self.nominal = np.full(len(entries), np.nan)
-        self.row_names: list[str] = []
+        self._names: list[str] = []
         self._entries = entries
         self._position = {(e.keyword, id(e.member)): i for i, e in enumerate(entries)}
         self._rows: list[Polynomial] = []  # each is >= 0, or == 0
@@ -42,7 +42,7 @@ class ProgramReader:
             self.column_names.append(variable.name)
             nonneg.append(False)
         self._remaining_nominals()
-        self.lp = self._assemble(cost, nonneg)
+        self.lp, self.row_names = self._assemble(cost, nonneg), tuple(self._names)
 
     def _objective(self, objective: Any) -> Polynomial:
         parts = [self.terms.affine(objective.expr, "Objective", objective)]
@@ -172,7 +172,7 @@ class ProgramReader:
                 self._bounds(member)
 
     def _add(self, name: str, row: Polynomial, equal: bool = False) -> None:
-        self.row_names.append(name)
+        self._names.append(name)
         self._rows.append(row)
         self._equal.append(equal)
 
