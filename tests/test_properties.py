@@ -6,9 +6,12 @@
 import functools
 import math
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
-from tests.oracle.alone import ARGUMENTS
+import pyomo_rsa as rsa
+from tests.oracle.alone import ARGUMENTS, alone
 from tests.oracle.check import GAP, Judge
 from tests.oracle.families import disguised, draw
 from tests.oracle.generate import enlarged, generate, negated, reordered, rescaled
@@ -159,3 +162,24 @@ def test_rounding_beside_large_numbers(number, in_disguise):
     if in_disguise:
         judge = Judge(disguised(judge.spec, judge.truth, number), judge.truth)
     assert judge.run("blind" if number == 3802 else "auto", time_limit=3).faults == []
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_an_equation_that_a_hull_meets_anyway_cuts_off_no_point(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 6))
+    points = rng.multinomial(20, np.ones(size) / size, rng.integers(9, 16)) / 20
+    pieces, m = rng.integers(-5, 6, (3, size)), pyo.ConcreteModel()
+    m.share = pyo.Param(range(size), initialize=rng.choice([0.99, 0.999]) / size, mutable=True)
+    m.level = pyo.Var()
+    m.above = pyo.Constraint(
+        range(3), rule=lambda m, k: m.level >= sum(pieces[k, j] * m.share[j] for j in m.share)
+    )
+    m.cost = pyo.Objective(expr=m.level)
+    m.range = rsa.Uncertain(params=[m.share], within=rsa.Hull(points))
+    m.range.add(sum(m.share.values()) == 1)
+    values = (points @ pieces.T).max(axis=1)  # convex, so the worst is at a point
+    scenario = {f"share[{j}]": share for j, share in enumerate(points[values.argmax()])}
+    assert alone(m, "worst", scenario, ["vertices"])["vertices"] == pytest.approx(
+        values.max(), abs=1e-6
+    )
