@@ -45,7 +45,7 @@ class Aggregation(Argument):
         self.bracket.feasible |= found.feasible
         if found.incumbent and found.value > self.bracket.value:
             yield from run(sub, _attain, found.incumbent.u[: sub.region.size])
-        sub.prove(found.bound, found.method if found.crude else f"{found.method} by rows")
+        sub.prove(found.bound, f"{found.method} by rows")
 
     @cached_property
     def _rows(self) -> Indices:
