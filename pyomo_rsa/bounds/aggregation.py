@@ -44,7 +44,7 @@ class Aggregation(Argument):
         yield from self.inner.advance()
         self.bracket.feasible |= found.feasible
         if found.incumbent and found.value > self.bracket.value:
-            yield from run(sub, _attain, found.incumbent.u[: sub.region.size])
+            yield from run(sub, Subproblem.attain, found.incumbent.u[: sub.region.size])
         sub.prove(found.bound, f"{found.method} by rows")
 
     @cached_property
@@ -56,10 +56,6 @@ class Aggregation(Argument):
         if self.sub.lp.large:  # presolve spreads coordinates over rows without making them fewer
             few &= 2 * len(np.flatnonzero(np.diff(B.indptr))) <= used_columns(B).sum()
         return rows if few else rows[:0]
-
-
-def _attain(sub: Subproblem, u: Vector) -> None:
-    sub.search.attain(u)
 
 
 def _ranges(sub: Subproblem, rows: Indices) -> Vector:

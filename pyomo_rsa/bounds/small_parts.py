@@ -7,7 +7,6 @@ left are tried in turn.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -180,7 +179,7 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
     highest, best = np.full(len(gains), -np.inf), np.zeros(gains.shape)
     for _ in range(_ROUNDS):
         costs, failing = np.zeros(len(part)), np.zeros(len(gains), bool)
-        for at in _batches(parts.nonzeros[part]):
+        for at in groups(np.cumsum(parts.nonzeros[part]) // _BATCH):
             found = _judge(parts, part[at], z[at], sub.clock)
             if found is None:
                 return
@@ -197,7 +196,7 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
         if not failing.any():
             sub.bracket.feasible |= not cuts
             sub.prove(parts.lp.d0 + math.fsum(highest), METHOD)
-            return sub.offer(scenario) if len(form.inner_at) else _attain(sub, scenario)
+            return sub.offer(scenario) if len(form.inner_at) else sub.attain(scenario)
         if sub.bracket.infeasible is None:
             sub.search.note_if_infeasible(scenario)
         owners = np.flatnonzero(failing)
@@ -206,14 +205,6 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
             return
         part = np.repeat(owners, [len(points) for points in lists if points is not None])
         z = np.vstack([points for points in lists if points is not None])
-
-
-def _attain(sub: Subproblem, u: Vector) -> None:
-    sub.search.attain(u)
-
-
-def _batches(nonzeros: Indices) -> Iterator[Indices]:
-    return iter(groups(np.cumsum(nonzeros) // _BATCH))
 
 
 def _judge(parts: Blocks, part: Indices, z: Vector, clock: Clock) -> tuple[Vector, ...] | None:

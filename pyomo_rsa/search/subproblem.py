@@ -44,6 +44,10 @@ class Subproblem:
         """Repair a rough point, climb from it, and record what is attained."""
         self.search.climb(u)
 
+    def attain(self, u: Vector) -> None:
+        """Record what is attained at or near a point, with no climb."""
+        self.search.attain(u)
+
     def prove(self, bound: float, method: str) -> bool:
         if self.tripwire:
             self.tripwire.check_bound(method, self.bracket.widened(bound))
