@@ -19,3 +19,9 @@ def nothing_is_worked_around(request):
     logger.removeHandler(handler)
     if "caplog" not in request.fixturenames:
         assert [record.getMessage() for record in records] == []
+
+
+@pytest.fixture(autouse=True)
+def one_core_by_default(monkeypatch):
+    """The tests already fill the cores, and a worker would not see their patches."""
+    monkeypatch.setattr("pyomo_rsa.analysis.workers._CORES", 1)

@@ -1,16 +1,23 @@
 """The same answers on any executor, and a valid bracket however a run is cut short."""
 
+import logging
 import math
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
+import time
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import pyomo_rsa as rsa
 from examples import inventory, network, temporal_network, two_variables
+from pyomo_rsa.analysis import workers
 from tests.oracle.check import stock_value
 from tests.published import NETWORK
 
@@ -23,9 +30,9 @@ JOBS = {
 }
 
 
-def answer(job, executor=None):
+def answer(job, executor=None, cores=1):
     build, options = JOBS[job]
-    result = rsa.analyze(build(), time_limit=None, executor=executor, **options)
+    result = rsa.analyze(build(), time_limit=None, executor=executor, cores=cores, **options)
     ends = [(c.value, c.bound, c.status, c.method, c.scenario) for c in (result.best, result.worst)]
     return ends, result.always_feasible, result.infeasible_scenario, result.always_bounded
 
@@ -77,6 +84,55 @@ def test_processes(inline, tmp_path):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_same_answers(pool, inline)
         assert_survives_a_lost_worker(pool, inline, tmp_path / "lost")
+
+
+@pytest.fixture
+def own_workers():
+    with workers.Workers(2) as pool:
+        while pool.ready < 2:
+            pool.wanted(at_once=True)
+            time.sleep(0.05)
+        yield pool
+
+
+def test_our_own_workers_give_the_same_answers_and_survive_a_loss(inline, own_workers):
+    with mock.patch.object(own_workers, "submit", wraps=own_workers.submit) as submit:
+        for job in ("auto", "infeasible scenarios", "sample"):
+            assert answer(job, own_workers) == inline[job], job
+    assert submit.call_count > 4
+    warn = logging.getLogger("pyomo_rsa.test").warning
+    with mock.patch.object(logging.getLogger("pyomo_rsa.test"), "log") as relayed:
+        own_workers.submit(warn, "a %s step", "skipped").result()
+    relayed.assert_called_once_with(logging.WARNING, "%s", "a skipped step")
+    own_workers._processes[0].kill()
+    assert answer("auto", own_workers) == inline["auto"]
+
+
+def test_a_script_needs_no_main_guard_and_leaves_no_process(tmp_path, inline):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import os, pyomo_rsa as rsa\n"
+        "from examples import network\n"
+        "from pyomo_rsa.analysis import workers\n"
+        "workers.PATIENCE = 0\n"
+        "print(rsa.analyze(network.build('POLY', 0.01), cores=2).worst.bound)\n"
+        "print(os.times().children_user > 0)\n"
+        "os.waitpid(-1, os.WNOHANG)\n"
+    )
+    path = {"PYTHONPATH": str(Path(__file__).parents[1])}
+    run = subprocess.run(
+        [sys.executable, script], capture_output=True, text=True, env=os.environ | path
+    )
+    assert run.stdout.split() == [str(inline["auto"][0][1][1]), "True"]
+    assert "No child processes" in run.stderr
+
+
+@pytest.mark.parametrize(("job", "cores"), [("infeasible scenarios", None), ("auto", 1)])
+def test_a_quick_run_or_one_core_starts_no_process(job, cores, monkeypatch):
+    monkeypatch.setattr(workers, "PATIENCE", 0 if cores else 60)
+    with mock.patch.object(subprocess, "Popen") as started:
+        answer(job, cores=cores)
+    started.assert_not_called()
 
 
 def test_dask_cluster(inline, tmp_path):

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.runner import Job, drive
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.analysis.workers import Workers
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
@@ -43,6 +45,7 @@ def analyze(
     samples: int = 10_000,
     progress: Progress = None,
     executor: Executor | None = None,
+    cores: int | None = None,
 ) -> Result:
     """Bracket the best and the worst optimum of an annotated LP. The model is not changed.
 
@@ -59,8 +62,9 @@ def analyze(
         progress: None shows progress on a terminal, True always and False never. A function
             is called with (case, value, bound).
         executor: Runs independent work. For Dask, pass `client.get_executor()`.
+        cores: How many cores work when there is no `executor`. By default two do.
     """
-    options = Options(cases, method, solver, gap, time_limit, seed, samples, executor)
+    options = Options(cases, method, solver, gap, time_limit, seed, samples, executor, cores)
     started = time.time()
     problem = model if isinstance(model, Problem) else read(model)  # as the command line has it
     return _analyze(problem, options, progress, started)
@@ -78,6 +82,13 @@ def as_options(**given: Any) -> Options:
 
 
 def _analyze(problem: Problem, options: Options, progress: Progress, started: float) -> Result:
+    with options.pool() as pool:
+        if isinstance(pool, Workers) and problem.lp.large:
+            pool.wanted(at_once=True)  # the first tasks are long, and would keep it waiting
+        return _bracket(replace(options, executor=pool), problem, progress, started)
+
+
+def _bracket(options: Options, problem: Problem, progress: Progress, started: float) -> Result:
     limit = math.inf if options.time_limit is None else options.time_limit
     for case in options.cases:
         check_method(problem, case, options)
@@ -101,7 +112,8 @@ def _analyze(problem: Problem, options: Options, progress: Progress, started: fl
         for case in options.cases:
             subs[case].bracket.listener = partial(_report, show, case, scaled.factor(case))
         try:
-            with noting_interrupts(clock.stop, patience=1 if options.executor else 0) as marks:
+            foreign = not isinstance(options.executor, Workers | None)
+            with noting_interrupts(clock.stop, patience=int(foreign)) as marks:
                 drive(list(jobs.values()), clock, options.executor)
             interrupted = bool(marks)
         except KeyboardInterrupt:

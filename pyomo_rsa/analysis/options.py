@@ -1,11 +1,13 @@
 """The checked settings of one analysis."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from pyomo_rsa.analysis.workers import Workers
 from pyomo_rsa.errors import RSAError
 
 CASES = ("best", "worst")
@@ -27,6 +29,7 @@ class Options:
     seed: int
     samples: int
     executor: Any
+    cores: int | None
     hints: tuple[Any, ...] = ()  # points of the region to try
     until_infeasible: bool = False  # whether an infeasible scenario is answer enough
 
@@ -49,10 +52,22 @@ class Options:
         for name in ("seed", "samples"):
             value = getattr(self, name)
             _require(_is(value, Integral), name, value, "a whole number, 0 or more")
+        counted = self.cores is None or (_is(self.cores, Integral) and self.cores > 0)
+        _require(counted, "cores", self.cores, "a whole number, 1 or more, or None")
         usable = self.executor is None or hasattr(self.executor, "submit")
         _require(usable, "executor", self.executor, "a concurrent.futures.Executor")
         if hasattr(self.executor, "get_executor"):  # a Dask client's own futures are different
             object.__setattr__(self, "executor", self.executor.get_executor())
+
+    @contextmanager
+    def pool(self) -> Iterator[Any]:
+        """The executor that was given, or else workers of our own for as long as this lasts."""
+        # The other methods are one long task, and a licence may allow only one solver at a time.
+        if self.executor is not None or self.method not in ("auto", "sample"):
+            yield self.executor
+            return
+        with Workers(self.cores) as workers:
+            yield workers
 
 
 def _is(value: Any, kind: type) -> bool:

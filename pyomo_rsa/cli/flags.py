@@ -122,6 +122,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         default=10_000,
         help="draws of --method sample (default: 10000)",
     )
+    add("--cores", metavar="N", type=_COUNT, help="default: 2, if the machine has them")
 
     add = parser.add_argument_group("output").add_argument
     add("--json", metavar="PATH", help="write the whole result; - for standard output")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
+from pyomo_rsa._startup import import_scipy_alone
 from pyomo_rsa.cli.destinations import check_outputs, files_read
 from pyomo_rsa.cli.flags import parse
 from pyomo_rsa.cli.output import diagnostics, emit, stdout_to_stderr
@@ -61,6 +62,7 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
 
 
 def _analyze(options: argparse.Namespace, opened: set[str]) -> "Result":
+    import_scipy_alone()
     from pyomo_rsa.cli.annotate import annotated
 
     model = annotated(options)
@@ -76,6 +78,7 @@ def _analyze(options: argparse.Namespace, opened: set[str]) -> "Result":
         time_limit=options.time_limit,
         seed=options.seed,
         samples=options.samples,
+        cores=options.cores,
         progress=False if options.quiet else None,
     )
 

@@ -70,7 +70,7 @@ def sweep(
     The keywords are those of `analyze`, and `time_limit` is for the whole sweep. A scale at which
     no optimum is found has no cases. After Ctrl-C, the scales not yet begun are left out.
     """
-    check_options("sweep", options, "cases", "method", "solver", "seed", "samples")
+    check_options("sweep", options, "cases", "method", "solver", "seed", "samples", "cores")
     checked = as_options(gap=gap, time_limit=time_limit, executor=executor, **options)
     options |= {"cases": checked.cases, "gap": gap}
     clock, wanted = Clock.after(time_limit), _checked(scales)
@@ -78,7 +78,9 @@ def sweep(
     ordered = sorted(set(wanted), reverse=True)
     nested = holds_nominal(problem, clock)
     done: dict[float, Result] = {}
-    with display(progress) as show:
+    with display(progress) as show, checked.pool() as pool:
+        # An executor of the user's takes whole scales, and our own workers take their tasks.
+        options |= {"executor": pool} if executor is None else {"cores": 1}
         try:
             # Fixed waves, so that a scale gets the same hints with and without an executor.
             for wave in (ordered[:1], ordered[2::2], ordered[1::2]):

@@ -61,11 +61,11 @@ def tolerance(
 
     The sets are scaled about the nominal point, and 1 is their declared size. With no `limit`,
     only feasibility counts. The search ends once the bracket's width is at most `precision` times
-    its upper end, or `max_scale` is proven safe. It also takes `method`, `solver`, `seed` and
-    `samples` as `analyze` does; `time_limit` is for the whole search.
+    its upper end, or `max_scale` is proven safe. It also takes `method`, `solver`, `seed`,
+    `samples` and `cores` as `analyze` does; `time_limit` is for the whole search.
     """
-    check_options("tolerance", options, "method", "solver", "seed", "samples")
-    as_options(time_limit=time_limit, executor=executor, **options)
+    check_options("tolerance", options, "method", "solver", "seed", "samples", "cores")
+    checked = as_options(time_limit=time_limit, executor=executor, **options)
     for name, value in (("precision", precision), ("max_scale", max_scale)):
         if not (isinstance(value, Real) and 0 < float(value) < math.inf):
             raise RSAError(f"'{name}' must be a positive finite number, not {value!r}.")
@@ -78,7 +78,7 @@ def tolerance(
     search = _Bisection(problem, limit, min(precision, 0.5), max_scale, clock)
     gap, status = search.check_nominal(), "gap"
     problem = search.problem
-    with display(progress) as show:
+    with display(progress) as show, checked.pool() as pool:
         try:
             while not clock.expired and (scale := search.next_scale()) is not None:
                 hints = [locate(problem, ray, clock)[0] for ray in search.rays[-2:]]
@@ -89,7 +89,7 @@ def tolerance(
                         gap=gap,
                         time_limit=seconds_of(clock.share(0.4)),
                         progress=relabelled(show, f"scale {scale:.5g}", search.base),
-                        executor=executor,
+                        executor=pool,
                         hints=tuple(hints),
                         until_infeasible=True,
                         **options,

@@ -93,7 +93,7 @@ class Judge:
             warnings.simplefilter("ignore", rsa.RSAWarning)
             method = "auto" if method in ("blind", "large") else method
             verdict.result = result = rsa.analyze(
-                self.model, method=method, progress=False, **options
+                self.model, method=method, progress=False, cores=1, **options
             )
             verdict.seconds = time.perf_counter() - start
             # With no search or no time, a failing scenario may stay unfound, but never be denied.
