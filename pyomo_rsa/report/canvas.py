@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
-from pyomo_rsa.errors import RSAError
+from pyomo_rsa._extras import require
 from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.numbers import number
 
@@ -15,18 +15,11 @@ GREY, RED = "#333333", "#b3261e"
 _WIDTH = 8.0  # inches
 
 
-class MissingMatplotlibError(RSAError):
-    """The optional plotting library is not installed."""
-
-
 def new_figure(height: float) -> "Figure":
     """A figure outside pyplot: it needs no screen, and nothing has to close it."""
-    try:
-        from pyomo_rsa.report.figure import NotebookFigure
-    except ImportError:
-        raise MissingMatplotlibError(
-            "Plots need Matplotlib. Install it with: pip install matplotlib"
-        ) from None
+    require("matplotlib.figure", "A plot")
+    from pyomo_rsa.report.figure import NotebookFigure
+
     figure = NotebookFigure(figsize=(_WIDTH, height))
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     return figure

@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from pyomo_rsa._extras import MissingExtraError
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.report import summary
-from pyomo_rsa.report.canvas import MissingMatplotlibError
 from pyomo_rsa.report.details import details, scrolling
 from pyomo_rsa.report.labels import NO_FONT
 from pyomo_rsa.report.landscape import plot_sweep, plot_value_map
@@ -211,7 +211,7 @@ def _image(draw: Callable[[], "Figure"], description: str) -> Markup:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", NO_FONT)  # the browser draws the letters
             figure = draw()
-    except MissingMatplotlibError:
+    except MissingExtraError:
         logger.info("Matplotlib is not installed, so the page has simpler charts")
         return Markup()
     import matplotlib

@@ -1,0 +1,24 @@
+"""Optional libraries, which are imported only when a feature needs them."""
+
+from importlib import import_module
+from types import ModuleType
+
+from pyomo_rsa.errors import RSAError
+
+
+class MissingExtraError(RSAError):
+    """An optional library is not installed, or does not load."""
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """The module. `purpose` is the subject of the refusal, as in "A workbook needs openpyxl"."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        absent = isinstance(error, ModuleNotFoundError) and error.name in (module, package)
+        state = "" if absent else f", which does not load ({error})"
+        raise MissingExtraError(
+            f"{purpose[:1].upper()}{purpose[1:]} needs {package}{state}. "
+            f"Install it with: pip install {package}"
+        ) from None
