@@ -1,53 +1,45 @@
 """What an analysis returns."""
 
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Self
 
 from pyomo_rsa.report.markup import result_fragment
 from pyomo_rsa.report.plots import plot_result
 from pyomo_rsa.report.text import result_text
-from pyomo_rsa.results import storage
+from pyomo_rsa.results import layouts, schema, storage
 from pyomo_rsa.results.records import Case, ResultRecord, SweepRecord, ValueMapRecord
-from pyomo_rsa.results.storage import PathLike
+from pyomo_rsa.results.spreadsheet import Columns
+from pyomo_rsa.results.storage import PathLike, Stored
+from pyomo_rsa.results.tabular import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(ResultRecord):
+class Result(ResultRecord, Stored, Tabular):
     """The range of an LP's optimum over its set. It prints, plots and stores itself."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is valid as strict JSON: an infinite number becomes a string."""
-        data = _fields(self)
+        # With a nominal plan, no changes and no conflict are findings, and so they are written.
+        quiet = {"estimate", "notes"}
+        if not self.nominal_solution:
+            quiet |= {"nominal_solution", "changes", "conflict"}
+        data = _telling(self, quiet)
         for name, case in self.cases.items():
-            data[name] = {"value": case.value, "bound": case.bound, "gap": case.gap} | _fields(case)
-        return storage.encode(data)
+            first = {"value": case.value, "bound": case.bound, "gap": case.gap}
+            data[name] = first | _telling(case, quiet)
+        return storage.encode("Result", data)
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Result":
+    def from_dict(cls, data: dict[str, Any]) -> Self:
         """The inverse of `to_dict`."""
-        checked = storage.decode(data)
-        for name in ("best", "worst"):
-            checked[name] = checked[name] and Case(**checked[name])
-        return cls(**checked)
+        return cls(**storage.decode("Result", data, schema.RESULT))
 
-    @overload
-    def to_json(self, path: None = None) -> str: ...
-    @overload
-    def to_json(self, path: PathLike) -> None: ...
-    def to_json(self, path: PathLike | None = None) -> str | None:
-        """The JSON text. Given a path, write it there instead: all of it or nothing."""
-        text = storage.dump(self.to_dict())
-        if path is None:
-            return text
-        storage.write_atomically(path, text + "\n")
-        return None
+    def _tables(self) -> dict[str, Columns]:
+        return layouts.of_result(self)
 
-    @classmethod
-    def from_json(cls, source: PathLike | bytes) -> "Result":
-        """Read what `to_json` gave: the text itself, or the path of a file."""
-        return storage.load(source, cls.from_dict)
+    def _main_table(self) -> Columns:
+        return layouts.entries(self)
 
     def plot(self, kind: str | None = None, *, top: int = 12) -> "Figure":
         """The "range", the `top` "drivers" as a tornado chart, or by default both."""
@@ -76,11 +68,7 @@ class Result(ResultRecord):
         return result_fragment(self)
 
 
-def _fields(record: Case | Result) -> dict[str, Any]:
-    """The fields, without the optional ones that say nothing."""
-    data = {item.name: getattr(record, item.name) for item in fields(record)}
-    return {k: v for k, v in data.items() if k not in storage.OPTIONAL or _says(v)}
-
-
-def _says(value: Any) -> bool:
-    return bool(value) if isinstance(value, tuple | list) else value is not None
+def _telling(record: Case | Result, quiet: set[str]) -> dict[str, Any]:
+    """The fields, without the `quiet` ones that say nothing."""
+    data = storage.fields_of(record)
+    return {k: v for k, v in data.items() if k not in quiet or v not in (None, (), [], {})}

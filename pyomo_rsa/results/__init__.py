@@ -1,1 +1,1 @@
-"""The fields of every result as plain records, and their JSON."""
+"""The fields of every result as plain records, with their JSON and their tables."""

@@ -1,7 +1,7 @@
 """The fields of each result. `report` renders these, and the public classes join the two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,8 +11,18 @@ from pyomo_rsa.problem.arrays import Mask, Vector
 _CONTRADICTION = 1e-6  # relative; anything less is solver tolerance
 
 
+class _Growing:
+    """A record whose pickles may lack the later fields. A `default_factory` is no class default."""
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        made = {
+            f.name: f.default_factory() for f in fields(self) if f.default_factory is not MISSING
+        }
+        vars(self).update(made | state)
+
+
 @dataclass(frozen=True, repr=False)
-class Case:
+class Case(_Growing):
     """One end of the range: `scenario` attains `value`, and no scenario lies beyond `bound`.
 
     `drivers` splits `value - nominal` among the entries. It is empty if there is no nominal
@@ -20,6 +30,8 @@ class Case:
 
     `estimate` is a relaxation's value that could not be turned into a proof, else None. It is
     printed as an estimate, and closes nothing.
+
+    `changes` is `solution` less the nominal plan, for the variables that differ, largest first.
     """
 
     value: float
@@ -32,6 +44,7 @@ class Case:
     drivers: dict[str, float] = field(default_factory=dict)
     drivers_exact: bool = True
     estimate: float | None = None
+    changes: dict[str, float] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:
@@ -51,10 +64,11 @@ class Case:
 
 
 @dataclass(frozen=True, repr=False)
-class ResultRecord:
+class ResultRecord(_Growing):
     """The range of an LP's optimum over its uncertainty set, in the user's units and sense.
 
     `notes` says what the range rests on: the warnings from reading the model, and any relaxation.
+    `conflict` names the constraints and bounds that clash in `infeasible_scenario`.
     """
 
     nominal: float | None
@@ -69,6 +83,8 @@ class ResultRecord:
     nominal_scenario: dict[str, float]
     seconds: float
     notes: tuple[str, ...] = ()
+    nominal_solution: dict[str, float] = field(default_factory=dict)
+    conflict: tuple[str, ...] | None = None
 
     @property
     def cases(self) -> dict[str, Case]:
@@ -103,6 +119,7 @@ class ToleranceRecord:
     Up to scale `lower`, every scenario is proven feasible and no worse than `limit`. At scale
     `upper`, `scenario` fails: its `cause` is "infeasible", or "limit" with the optimum `value`.
     If no failure was found, `upper` is infinite and these three are None. `status` is as in `Case`.
+    `conflict` and `notes` are as in a result.
     """
 
     lower: float
@@ -115,6 +132,8 @@ class ToleranceRecord:
     objective: str
     nominal_scenario: dict[str, float]
     seconds: float
+    conflict: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

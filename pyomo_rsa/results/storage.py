@@ -5,39 +5,80 @@ import json
 import math
 import os
 import shutil
-import sys
 import uuid
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar, overload
 
 from pyomo_rsa.errors import RSAError
+from pyomo_rsa.results import schema
 
 PathLike: TypeAlias = str | os.PathLike[str]
-_Reader: TypeAlias = Callable[[Any, str], Any]
 _T = TypeVar("_T")
 
 FORMAT_VERSION = 1
-OPTIONAL = ("estimate", "notes")  # keys that a file may lack
-_SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf}
+_KINDS = ("Result", "Sweep", "Tolerance", "Ranging")  # the classes, as the key "kind" names them
 
 
-def encode(fields: dict[str, Any]) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION} | _plain(fields)
+class Stored(ABC):
+    """JSON for a record whose `to_dict` and `from_dict` go through `encode` and `decode`."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid as strict JSON: an infinite number becomes a string."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+
+    @overload
+    def to_json(self, path: None = None) -> str: ...
+    @overload
+    def to_json(self, path: PathLike) -> None: ...
+    def to_json(self, path: PathLike | None = None) -> str | None:
+        """The JSON text. Given a path, write it there instead: all of it or nothing."""
+        text = dump(self.to_dict())
+        if path is None:
+            return text
+        write_atomically(path, text + "\n")
+        return None
+
+    @classmethod
+    def from_json(cls, source: PathLike | bytes) -> Self:
+        """Read what `to_json` gave: the text itself, or the path of a file."""
+        return load(source, cls.from_dict, cls.__name__)
 
 
-def decode(data: Any) -> dict[str, Any]:
-    """A result's fields, checked. Keys that a later release may add are passed over."""
+def fields_of(record: Any) -> dict[str, Any]:
+    """A dataclass's fields, without the deep copy that `asdict` makes."""
+    return {item.name: getattr(record, item.name) for item in fields(record)}
+
+
+def encode(kind: str, data: dict[str, Any]) -> dict[str, Any]:
+    """The data under their header. A file that names no kind holds a `Result`."""
+    named = {} if kind == "Result" else {"kind": kind}
+    return {"format_version": FORMAT_VERSION} | named | _plain(data)
+
+
+def decode(kind: str, data: Any, reader: schema.Reader) -> dict[str, Any]:
+    """The fields of a record of this kind, checked."""
     if not isinstance(data, dict) or "format_version" not in data:
-        raise RSAError("It is not an object with a 'format_version', as Result.to_json writes.")
-    version = _number(data["format_version"], "format_version")
+        raise RSAError(f"It is not an object with a 'format_version', as {kind}.to_json writes.")
+    version = schema.number(data["format_version"], "format_version")
     if version != FORMAT_VERSION:
         raise RSAError(
             f"It has format_version {version:g}, and this release reads {FORMAT_VERSION}. "
             "Upgrade pyomo-rsa, or run the analysis again."
         )
-    return _RESULT(data, "")
+    found = schema.text(data.get("kind", "Result"), "kind")
+    if found != kind:
+        remedy = f"Use {found}.from_json or from_dict" if found in _KINDS else "Upgrade pyomo-rsa"
+        raise RSAError(f"It holds a {found!r:.40}, not a {kind!r}. {remedy}.")
+    return reader(data, "")
 
 
 def dump(data: Any, indent: str = "\n") -> str:
@@ -45,6 +86,8 @@ def dump(data: Any, indent: str = "\n") -> str:
     inner = indent + "  "
     if not (data and isinstance(data, dict | list)):
         return json.dumps(data, allow_nan=False)
+    if isinstance(data, list) and not {dict, list}.isdisjoint(map(type, data)):
+        return "[" + inner + f",{inner}".join(dump(item, inner) for item in data) + indent + "]"
     if isinstance(data, dict) and not {dict, list}.isdisjoint(map(type, data.values())):
         items = (f"{json.dumps(key)}: {dump(item, inner)}" for key, item in data.items())
         return "{" + inner + f",{inner}".join(items) + indent + "}"
@@ -53,7 +96,7 @@ def dump(data: Any, indent: str = "\n") -> str:
     return text[0] + inner + text[1:-1] + indent + text[-1]
 
 
-def load(source: PathLike | bytes, build: Callable[[Any], _T]) -> _T:
+def load(source: PathLike | bytes, build: Callable[[Any], _T], kind: str) -> _T:
     """Parse JSON text, bytes or a file, and hand the data to `build`."""
     origin = "the JSON text"
     content: str | bytes
@@ -67,8 +110,8 @@ def load(source: PathLike | bytes, build: Callable[[Any], _T]) -> _T:
             raise RSAError(f"Cannot read {origin:.200}: {_reason(error)}.") from None
     else:
         raise RSAError(
-            f"Result.from_json takes JSON text or a path, not a {type(source).__name__}. "
-            "For a dict, use Result.from_dict."
+            f"{kind}.from_json takes JSON text or a path, not a {type(source).__name__}. "
+            f"For a dict, use {kind}.from_dict."
         )
     try:
         if isinstance(content, bytes):
@@ -85,12 +128,18 @@ def load(source: PathLike | bytes, build: Callable[[Any], _T]) -> _T:
         cause = "It holds nesting too deep or a number too long for a result."
     except RSAError as error:
         cause = str(error)
-    raise RSAError(f"Cannot read a result from {origin}. {cause}")
+    raise RSAError(f"Cannot read a {kind.lower()} from {origin}. {cause}")
 
 
-def write_atomically(path: PathLike, text: str) -> None:
+def check_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise RSAError(f"'path' must be the name of a file to write, not {path!r:.60}.")
+
+
+def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Replace the file in one step, so that a failure leaves the old one as it was."""
-    content = text.encode("utf-8", "replace")
+    check_path(path)
+    content = data if isinstance(data, bytes) else data.encode("utf-8", "replace")
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             Path(path).write_bytes(content)  # a pipe or a device must not be replaced
@@ -134,99 +183,10 @@ def _plain(value: Any) -> Any:
         if set(map(type, value.values())) == {float} and math.isfinite(sum(value.values())):
             return dict(value)
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return list(value)
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
     if hasattr(value, "item"):  # a NumPy scalar
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)
     return value
-
-
-def _wrong(value: Any, where: str, expected: str) -> RSAError:
-    return RSAError(f"'{where}' should be {expected}, but is {value!r:.60}.")
-
-
-def _number(value: Any, where: str) -> float:
-    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
-        return float(value)
-    raise _wrong(value, where, "a number")
-
-
-def _bound(value: Any, where: str) -> float:
-    if isinstance(value, str) and value in _SPELLED:
-        return _SPELLED[value]
-    return value if value in _SPELLED.values() else _number(value, where)
-
-
-def _typed(kind: type, expected: str) -> _Reader:
-    def read(value: Any, where: str) -> Any:
-        if not isinstance(value, kind):
-            raise _wrong(value, where, expected)
-        return value
-
-    return read
-
-
-def _one_of(*choices: str) -> _Reader:
-    def read(value: Any, where: str) -> Any:
-        if value not in choices:
-            raise _wrong(value, where, " or ".join(map(repr, choices)))
-        return value
-
-    return read
-
-
-def _or_null(reader: _Reader) -> _Reader:
-    return lambda value, where: None if value is None else reader(value, where)
-
-
-def _numbers(value: Any, where: str) -> dict[str, float]:
-    return {key: _number(item, f"{where}.{key}") for key, item in _object(value, where).items()}
-
-
-def _texts(value: Any, where: str) -> tuple[str, ...]:
-    items = _typed(list, "a list of strings")(value, where)
-    return tuple(_text(item, f"{where}[{i}]") for i, item in enumerate(items))
-
-
-def _record(**readers: _Reader) -> _Reader:
-    def read(value: Any, where: str) -> dict[str, Any]:
-        prefix = where and f"{where}."
-        for key in readers:
-            if key not in _object(value, where) and key not in OPTIONAL:
-                raise RSAError(f"The key '{prefix}{key}' is missing.")
-        return {key: readers[key](value[key], prefix + key) for key in readers if key in value}
-
-    return read
-
-
-_object = _typed(dict, "an object")
-_text = _typed(str, "a string")
-_flag = _typed(bool, "true or false")
-_CASE = _record(
-    value=_number,
-    bound=_bound,
-    status=_one_of("optimal", "gap", "time_limit", "interrupted"),
-    scenario=_numbers,
-    solution=_numbers,
-    method=_text,
-    seconds=_number,
-    drivers=_numbers,
-    drivers_exact=_flag,
-    estimate=_or_null(_bound),
-)
-_RESULT = _record(
-    nominal=_or_null(_number),
-    best=_or_null(_CASE),
-    worst=_or_null(_CASE),
-    always_feasible=_or_null(_flag),
-    infeasible_scenario=_or_null(_numbers),
-    always_bounded=_or_null(_flag),
-    unbounded_scenario=_or_null(_numbers),
-    sense=_one_of("minimize", "maximize"),
-    objective=_text,
-    nominal_scenario=_numbers,
-    seconds=_number,
-    notes=_texts,
-)

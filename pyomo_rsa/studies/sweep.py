@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from pyomo_rsa.analysis.analyze import analyze_problem, as_options
 from pyomo_rsa.analysis.geometry import change_of, holds_nominal, locate
@@ -21,7 +21,10 @@ from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.report.landscape import plot_sweep
 from pyomo_rsa.report.progress import Progress, Show, display
 from pyomo_rsa.report.study_text import sweep_table
+from pyomo_rsa.results import layouts, schema, storage
 from pyomo_rsa.results.records import SweepRecord
+from pyomo_rsa.results.spreadsheet import Columns
+from pyomo_rsa.results.tabular import Tabular
 from pyomo_rsa.solvers.interrupts import noting_interrupts
 from pyomo_rsa.studies.common import (
     check_options,
@@ -34,6 +37,7 @@ from pyomo_rsa.studies.nesting import share_findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 logger = logging.getLogger(__name__)
 
@@ -41,8 +45,32 @@ _MOST = 10_000  # scales
 _GRACE = 0.8  # seconds to wait past the deadline for a worker to report
 
 
-class Sweep(SweepRecord[Result]):
-    """A sequence of results, one for each of `scales`. It prints and plots itself."""
+class Sweep(SweepRecord[Result], storage.Stored, Tabular):
+    """A sequence of results, one for each of `scales`. It prints, plots and stores itself."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid as strict JSON, with each result as its own `to_dict` gives."""
+        results = [result.to_dict() for result in self]
+        return storage.encode("Sweep", {"scales": self.scales}) | {"results": results}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        checked = storage.decode("Sweep", data, schema.SWEEP)
+        scales, results = checked["scales"], checked["results"]
+        if not 0 < len(scales) == len(results):
+            raise RSAError(
+                f"It has {len(scales)} 'scales' and {len(results)} 'results', but a sweep has one "
+                "or more scales and a result for each."
+            )
+        return cls(scales, tuple(Result(**fields) for fields in results))
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas frame with a row for each scale."""
+        return self.to_frames()["sweep"]
+
+    def _tables(self) -> dict[str, Columns]:
+        return layouts.of_sweep(self)
 
     def plot(self, limit: float | None = None) -> "Figure":
         """The fan of best and worst cases, with a line at `limit` if one is given."""

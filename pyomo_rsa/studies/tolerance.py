@@ -10,7 +10,7 @@ import time
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,7 +31,10 @@ from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
 from pyomo_rsa.report.study_text import tolerance_text
+from pyomo_rsa.results import layouts, schema, storage
 from pyomo_rsa.results.records import ToleranceRecord
+from pyomo_rsa.results.spreadsheet import Columns
+from pyomo_rsa.results.tabular import Tabular
 from pyomo_rsa.studies.common import LineLP, check_options, interrupted, relabelled, seconds_of
 
 _SMALLEST = 1e-6  # the scale below which an LP solver's own tolerance would decide
@@ -39,8 +42,23 @@ _TIE = 1e-7  # of the room below the limit: a value this close meets it, as boun
 _MAX_UNDECIDED = 12
 
 
-class Tolerance(ToleranceRecord):
-    """A bracket on the largest safe scale, which prints itself."""
+class Tolerance(ToleranceRecord, storage.Stored, Tabular):
+    """A bracket on the largest safe scale, which prints and stores itself."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is valid as strict JSON: an infinite number becomes a string."""
+        return storage.encode("Tolerance", storage.fields_of(self))
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        return cls(**storage.decode("Tolerance", data, schema.TOLERANCE))
+
+    def _tables(self) -> dict[str, Columns]:
+        return layouts.of_tolerance(self)
+
+    def _main_table(self) -> Columns:
+        return self._tables()["entries"]
 
     def __repr__(self) -> str:
         return tolerance_text(self)
@@ -117,6 +135,7 @@ def tolerance(
         objective=problem.objective_name,
         nominal_scenario=problem.scenario(),
         seconds=time.time() - started,
+        notes=problem.notes,
     )
 
 

@@ -42,6 +42,18 @@ def test_the_studies_open_whole(stored):
     assert "2.5" in repr(sweep) and "2.5" in repr(tolerance) and "sdp" in repr(check)
 
 
+@pytest.mark.parametrize("name", ["result", "sweep", "tolerance"])
+def test_they_export_without_the_later_parts(stored, name, tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    record, result = stored[name], stored["sweep"][1]
+    assert (result.nominal_solution, result.worst.changes, result.conflict) == ({}, {}, None)
+    assert type(record).from_json(record.to_json()) == record
+    record.to_excel(tmp_path / "old.xlsx")
+    record.to_csv(tmp_path / "old.csv")
+    assert openpyxl.load_workbook(tmp_path / "old.xlsx").sheetnames == list(record.to_frames())
+    assert len((tmp_path / "old.csv").read_text().splitlines()) > 1
+
+
 def test_they_open_before_the_package_is_imported():
     script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))['sweep']))"
     root = Path(rsa.__file__).parents[1]

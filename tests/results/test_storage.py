@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pyomo_rsa import Result, RSAError
+from pyomo_rsa import Result, RSAError, Sweep, Tolerance
 from pyomo_rsa.results.storage import dump
 
 SAMPLE = Path(__file__).with_name("result_v1.json")
@@ -102,5 +102,38 @@ def test_a_folder_that_is_missing_or_in_the_way(result, tmp_path):
 
 
 def test_the_text_is_laid_out_as_the_standard_library_does():
-    data = {"a": {"b": {'x, "y": 1': 1.5, "é": None}, "c": {}}, "d": ["[", "e"], "f": [], "g": 2}
+    data = {
+        "a": {"b": {'x, "y": 1': 1.5, "é": None}, "c": {}},
+        "d": ["[", "e"],
+        "f": [],
+        "g": [{"h": [1]}],
+    }
     assert dump(data) == json.dumps(data, indent=2)
+
+
+def records(result):
+    worst = replace(result.worst, changes={"x": -1.0})
+    result = replace(result, worst=worst, nominal_solution={"x": 2.0}, conflict=("a", "upper(x)"))
+    tolerance = Tolerance(0.5, math.inf, None, None, None, None, "gap", "cost", {"a": 1.0}, 0.1)
+    return result, Sweep((1.0, 0.5), (result, replace(result, best=None))), tolerance
+
+
+def test_each_kind_reads_its_own_json_and_names_another(result):
+    for record in records(result):
+        text, own = record.to_json(), type(record)
+        assert json.loads(text, parse_constant=pytest.fail) == record.to_dict()
+        assert own.from_json(text) == record
+        for other in {Result, Sweep, Tolerance} - {own}:
+            with pytest.raises(
+                RSAError, match=f"not a '{other.__name__}'. Use {own.__name__}.from"
+            ):
+                other.from_json(text)
+
+
+def test_a_damaged_sweep_is_explained(result):
+    data = records(result)[1].to_dict()
+    with pytest.raises(RSAError, match="1 'scales' and 2 'results'"):
+        Sweep.from_dict(data | {"scales": [1]})
+    del data["results"][1]["worst"]["bound"]
+    with pytest.raises(RSAError, match=r"'results\[1\].worst.bound' is missing"):
+        Sweep.from_dict(data)
