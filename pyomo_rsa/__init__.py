@@ -17,6 +17,7 @@ _MODULES = {
     "analysis.analyze": ("analyze",),
     "studies.crosscheck": ("Crosscheck", "crosscheck"),
     "analysis.result": ("Case", "Result"),
+    "studies.ranging": ("Ranging", "ranging"),
     "studies.sweep": ("Sweep", "sweep"),
     "studies.tolerance": ("Tolerance", "tolerance"),
     "studies.value_map": ("ValueMap", "value_map"),
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from pyomo_rsa.modeling.uncertain import Uncertain
     from pyomo_rsa.readers.models import read_model
     from pyomo_rsa.studies.crosscheck import Crosscheck, crosscheck
+    from pyomo_rsa.studies.ranging import Ranging, ranging
     from pyomo_rsa.studies.sweep import Sweep, sweep
     from pyomo_rsa.studies.tolerance import Tolerance, tolerance
     from pyomo_rsa.studies.value_map import ValueMap, value_map
@@ -62,6 +64,7 @@ __all__ = [
     "Polyhedron",
     "RSAError",
     "RSAWarning",
+    "Ranging",
     "Result",
     "SolverUnavailableError",
     "Sweep",
@@ -70,6 +73,7 @@ __all__ = [
     "ValueMap",
     "analyze",
     "crosscheck",
+    "ranging",
     "read_model",
     "recover",
     "sweep",

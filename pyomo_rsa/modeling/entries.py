@@ -45,7 +45,9 @@ def entry_name(keyword: str, name: str) -> str:
 
 def list_entries(blocks: list[Uncertain]) -> list[list[Entry]]:
     """The entries of each block, in order."""
-    groups = [list(_entries(block)) for block in blocks]
+    groups = [
+        list(entries_of(b._uncertain_items, b.model(), b.name, f"Block '{b.name}'")) for b in blocks
+    ]
     owners: dict[str, str] = {}
     for entry in (entry for group in groups for entry in group):
         if owners.get(entry.name) == entry.block:
@@ -65,14 +67,14 @@ def current_value(member: Any) -> Any:
     return member.value if member.is_variable_type() else member(exception=False)
 
 
-def _entries(block: Uncertain) -> Iterator[Entry]:
-    label, model = block.name, block.model()
-    for keyword, items in block._uncertain_items.items():
+def entries_of(lists: dict[str, list[Any]], model: Any, label: str, who: str) -> Iterator[Entry]:
+    """Those of the components under each keyword. A refusal says that `who` lists them."""
+    for keyword, items in lists.items():
         for listed in items:
             for item in listed if isinstance(listed, IndexedComponent_slice) else [listed]:
                 reference = isinstance(item, IndexedComponent) and item.is_reference()
                 for target in item.values() if reference else [item]:
-                    _check_item(target, keyword, label, model)
+                    _check_item(target, keyword, who, model)
                 family = entry_name(keyword, item.parent_component().name)
                 for index, member, name in members(item):
                     entry = Entry(keyword, member, entry_name(keyword, name), family, index, label)
@@ -96,9 +98,9 @@ def members(item: Any) -> Iterator[tuple[Any, Any, str]]:
         yield index, member, name
 
 
-def _check_item(item: Any, keyword: str, block: str, model: Any) -> None:
+def _check_item(item: Any, keyword: str, who: str, model: Any) -> None:
     kinds, described = _TAKES[keyword]
-    where = f"Block '{block}' lists"
+    where = f"{who} lists"
     if keyword == "params" and isinstance(item, Real):
         raise RSAError(
             f"{where} the plain number {item} in params=, which is what a member of an immutable "

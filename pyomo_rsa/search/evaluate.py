@@ -87,10 +87,10 @@ class Evaluator:
             self.simplex.start(*self._layout.statuses(basis))
         return self
 
-    def with_basis(self, point: Point) -> Point:
+    def with_basis(self, point: Point, always: bool = False) -> Point:
         """The point of the last solve, with its basis if the LP is large."""
         simplex = self.simplex
-        if not (self.lp.large and point.solved) or (basic := simplex.basic) is None:
+        if not ((always or self.lp.large) and point.solved) or (basic := simplex.basic) is None:
             return point
         basis = self._layout.basis(basic, simplex.x, simplex.reduced_costs)
         return replace(point, basis=basis.mirror() if self._mirrored else basis)
