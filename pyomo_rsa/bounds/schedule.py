@@ -15,6 +15,7 @@ from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals, Probing, Tighte
 from pyomo_rsa.bounds.mccormick.milp import IntegerProgram
 from pyomo_rsa.bounds.rules.affine import LearnedRule, LocalRule
 from pyomo_rsa.bounds.rules.anchored import AnchoredRule
+from pyomo_rsa.bounds.rules.quadratic import QuadraticRule
 from pyomo_rsa.bounds.rules.reduced import ReducedRule
 from pyomo_rsa.bounds.sdp.relaxation import Semidefinite
 from pyomo_rsa.bounds.small_parts import SmallParts
@@ -41,6 +42,7 @@ ARGUMENTS: tuple[type[Argument], ...] = (
     Tightening,
     IntegerProgram,
     LearnedRule,
+    QuadraticRule,
     Semidefinite,
 )
 _FAILURES = 3  # after which an argument is left out

@@ -27,10 +27,11 @@ class Relaxed:
 
 
 @dataclass(frozen=True)
-class _NormTerm:
+class NormTerm:
     """Over a ball, z'g is at most centre'g + unit * sqrt(s), with s = |radii * g / unit|^2."""
 
     at: Indices
+    centre: Vector
     weights: Vector  # (radii / unit)^2
     unit: float
     s: int  # the column of s; the next one holds its root
@@ -74,15 +75,16 @@ class Envelope:
         self._planes = [rows.add(w - z - g), rows.add(w - z - g)]
         self._cutoff = rows.add(sparse(self._cost[None, :]))
         self._parts = self._add_parts(starts[1] + k, w, g)
-        self._balls = []
+        self.balls = []
         for number, norm in enumerate(plain):
             at, radii = norm.matrix.indices, norm.radius / np.abs(norm.matrix.data)
             unit, s = float(np.linalg.norm(radii * typical[at])) or 1.0, starts[4] + 2 * number
             total = sparse(np.ones((1, len(at))))
-            centre = sparse((norm.centre / norm.matrix.data)[None, :])
-            rows.add(total @ w[at] - centre @ g[at] - unit * selection([s + 1], size), upper=0.0)
+            centre = norm.centre / norm.matrix.data
+            moved = total @ (w[at] - diagonal(centre) @ g[at])
+            rows.add(moved - unit * selection([s + 1], size), upper=0.0)
             row = rows.add(selection([s], size) - total @ g[at])[0]
-            self._balls.append(_NormTerm(at, (radii / unit) ** 2, unit, s, row))
+            self.balls.append(NormTerm(at, centre, (radii / unit) ** 2, unit, s, row))
         # A ball that stands alone is covered by its sum, so its cone would only slow the LP.
         covered = [piece.at[0] for piece in split(form.outer) if piece.kind == "ball"]
         cones = [Cone(widen(cone.matrix, size), cone.constant) for cone in inner.cones]
@@ -96,7 +98,7 @@ class Envelope:
         self.lp = Tangents(Program(self._cost, *rows.build(), lower, upper, tuple(cones)), clock)
         self._home: Any = None
         self._intervals = np.full((4, k), np.nan)
-        for ball in self._balls:
+        for ball in self.balls:
             self._add_root_tangents(ball, np.array([0.25, 0.7, 1.0, 1.4, 4.0, 30.0]))
 
     def _add_parts(self, start: int, w: Sparse, g: Sparse) -> list[_SignedParts]:
@@ -136,7 +138,7 @@ class Envelope:
                 lp.set_coefficients(parts.rows[changed], columns, -sign * radius * g[side, own])
                 top = np.maximum(sign * (z[side, own] - parts.centre[changed]), 0) / radius
                 lp.set_bounds(columns, np.zeros(len(own)), top)
-        for ball in self._balls:
+        for ball in self.balls:
             changed = moved[ball.at]
             low, high = g[:, ball.at]
             rows = np.full(changed.sum(), ball.row)
@@ -179,10 +181,17 @@ class Envelope:
         It is infinite, on the other side, if no point is left, and NaN if the solve failed.
         `again` repeats the last question after a `hold`.
         """
-        sign = 1 - 2 * side
+        return self._reach((self._z if name == "z" else self._g)[index], 1 - 2 * side, again)
+
+    def least_length(self, ball: NormTerm) -> float:
+        """A value that sqrt(s) is not below; zero if none is known."""
+        length = self._reach(ball.s + 1, 1, False)
+        return length if np.isfinite(length) else 0.0
+
+    def _reach(self, column: int, sign: int, again: bool) -> float:
         if not again:
             cost = np.zeros(self._size)
-            cost[(self._z if name == "z" else self._g)[index]] = sign
+            cost[column] = sign
             self.lp.set_cost(cost)
             # The ends lie far from each other: the way out from the middle is the shorter one.
             self.lp.basis = self._home
@@ -205,7 +214,7 @@ class Envelope:
         z, g = x[self._z], x[self._g]
         errors = x[self._w] - z * g
         low, high = self._intervals[2:]
-        for ball in self._balls:
+        for ball in self.balls:
             if not self.form.tied:
                 overshoot = ball.weights * ((g - low) * (high - g))[ball.at]
                 errors[ball.at] = ball.unit * overshoot / max(2 * x[ball.s + 1], 1e-9)
@@ -215,14 +224,14 @@ class Envelope:
         """Cut the last solution off from the curves that it violates, if any."""
         x = self.lp.x
         added = self.lp.separate(x, 1e-7)
-        for ball in self._balls:
+        for ball in self.balls:
             root = np.sqrt(max(x[ball.s], 0.0))
             if (x[ball.s + 1] - root) * ball.unit > precision / 50:
                 self._add_root_tangents(ball, np.array([max(root, x[ball.s + 1] / 8)]))
                 added = True
         return added
 
-    def _add_root_tangents(self, ball: _NormTerm, roots: Vector) -> None:
+    def _add_root_tangents(self, ball: NormTerm, roots: Vector) -> None:
         count = len(roots)
         weights = np.c_[-1 / (2 * roots), np.ones(count)].ravel()
         places = np.tile([ball.s, ball.s + 1], count), np.arange(0, 2 * count + 1, 2)

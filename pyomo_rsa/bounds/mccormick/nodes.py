@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_rsa.bounds.mccormick.blocking import Blocking
 from pyomo_rsa.bounds.mccormick.envelope import Envelope, Relaxed
 from pyomo_rsa.bounds.mccormick.rays import Ray, minimal
 from pyomo_rsa.problem.arrays import Mask, Vector
@@ -144,11 +145,18 @@ class NodeSolver:
         """The ends of g whose products are not yet exact."""
         return np.tile((node.z[0] < node.z[1]) & (node.g[0] < node.g[1]), (2, 1))
 
-    def tighten(self, node: Node, floor: float, wanted: Mask, budget: float) -> None:
-        """Shrink the wanted ends of g to the points that can reach `floor`, widest first."""
+    def tighten(
+        self, node: Node, floor: float, wanted: Mask, budget: float, highest: bool = False
+    ) -> None:
+        """Shrink the wanted ends of g to the points that can reach `floor`, widest first.
+
+        With `highest`, only a maximum of the form has to be kept.
+        """
         envelope = self.envelope
         envelope.require(floor)
-        wanted = wanted.copy()
+        wanted, blocking = wanted.copy(), None
+        if highest and self.on_ball.any() and not self.rays:
+            blocking = Blocking(envelope, node.z, node.g, self.on_ball)
         for index in np.argsort(node.g[0] - node.g[1], kind="stable"):
             settled = self.on_grid[index] or self.on_ball[index] or not wanted[:, index].any()
             for name, side in itertools.product("g" if settled else "gz", (0, 1)):
@@ -156,7 +164,10 @@ class NodeSolver:
                     continue
                 if self.effort > budget or self.sub.clock.expired:
                     return
-                if name == "g" and self.rays:
+                blocked = blocking.reach(index, side) if blocking and name == "g" else None
+                if blocked is not None:
+                    end = blocked
+                elif name == "g" and self.rays:
                     end = self.reach(node, index, side, max(budget, self.effort + 1.0))[0]
                 else:
                     end = envelope.reach(name, index, side)
@@ -164,7 +175,7 @@ class NodeSolver:
                     return
                 if not np.isnan(end):
                     node.move(name, index, side, end)
-                if not (np.isnan(end) or self.rays):
+                if not (np.isnan(end) or self.rays) and blocked is None:
                     # An end that this solution reaches cannot be moved, so it is not tried.
                     wanted &= np.abs(node.g - envelope.marginals) > 0.02 * np.ptp(node.g, axis=0)
             if not self.narrow(node):

@@ -43,6 +43,18 @@ def optimal_intervals(form: DualForm) -> Vector:
     return _Propagator(form).propagate(np.array([form.inner.lower, form.inner.upper]))
 
 
+def drift(form: DualForm, z: Vector) -> Vector:
+    """1 for each of v that gains by rising all over these intervals for z, and -1 by falling."""
+    inner = form.inner
+    low, high = image(sparse(form.G.T), *z)
+    margin = 1e-9 * (1 + np.abs(inner.cost))
+    movable = np.ones(len(inner.cost), bool)
+    movable[: len(form.inner_at)] = False  # these are the scenario's own
+    for cone in inner.cones:
+        movable &= ~used_columns(cone.matrix)
+    return movable * (1.0 * (inner.cost - low < -margin) - (inner.cost - high > margin))
+
+
 def live(form: DualForm, rays: tuple[Ray, ...]) -> tuple[Ray, ...]:
     """The rays without the blockers that no optimal duals touch."""
     if not rays:
@@ -70,14 +82,8 @@ class _Propagator:
         A = sparse(inner.A).tocoo()
         self.side, self.column = np.r_[A.row, A.row + A.shape[0]], np.r_[A.col, A.col]
         self.weight = np.r_[A.data, -A.data]
-        low, high = image(sparse(form.G.T), form.outer.lower, form.outer.upper)
-        margin = 1e-9 * (1 + np.abs(inner.cost))
-        movable = np.ones(len(inner.cost), bool)
-        movable[: len(form.inner_at)] = False  # these are the scenario's own
-        for cone in inner.cones:
-            movable &= ~used_columns(cone.matrix)
-        self.falls = movable & (inner.cost - high > margin)
-        self.rises = movable & (inner.cost - low < -margin)
+        ways = drift(form, np.array([form.outer.lower, form.outer.upper]))
+        self.falls, self.rises = ways < 0, ways > 0
 
     def propagate(self, bounds: Vector, hold: tuple[int, float] | None = None) -> Vector:
         """Shrink the bounds while more of them become finite. `hold` makes a blocker tight."""

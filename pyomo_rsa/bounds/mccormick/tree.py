@@ -43,7 +43,8 @@ class Tree:
     def grow(self, budget: float) -> Plan[None]:
         """Spend about this much effort on the highest nodes."""
         self.nodes.sort()
-        fan = _FAN if len(self.nodes) >= 8 * _FAN else 1
+        # A few nodes are shared only once a round is long beside a task's cold start.
+        fan = _FAN if len(self.nodes) >= (8 if budget < 3 else 1) * _FAN else 1
         shares = [self.nodes[first::fan] for first in range(fan)]
         tasks = []
         for nodes in shares:
@@ -104,7 +105,7 @@ def _process(solver: NodeSolver, node: Node, budget: float) -> list[Node]:
         return []
     before = node.bound - bracket.floor
     with solver.watching("tightening", [node]):
-        solver.tighten(node, bracket.floor, solver.open_ends(node), 1.5 * budget)
+        solver.tighten(node, bracket.floor, solver.open_ends(node), 1.5 * budget, highest=True)
     relaxed = solver.bound(node, bracket.target)
     if relaxed is None or node.bound <= bracket.target:
         return []
