@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_rsa.modeling.sets.base import UncertaintySet
+from pyomo_rsa.modeling.sets.labels import is_labelled
 from pyomo_rsa.modeling.sets.scope import Scope, is_mapping
 from pyomo_rsa.modeling.sets.shape import Shape, direct, everything, hull, less
 
@@ -19,7 +20,11 @@ class Polyhedron(UncertaintySet):
 
     def _shape(self, scope: Scope) -> Shape:
         A = scope.matrix(self.A, "Polyhedron's A", axis=1)
-        b = scope.numbers(self.b, "Polyhedron's b")
+        b, what = self.b, "Polyhedron's b"
+        if is_labelled(b):
+            rows = self.A.index if hasattr(self.A, "columns") else range(A.shape[0])
+            b = scope.aligned(b, what, 0, keys=[[row] for row in rows])
+        b = scope.numbers(b, what)
         if b.ndim and b.size != A.shape[0]:
             raise scope.refuse(
                 f"Polyhedron's b has {b.size} values for the {A.shape[0]} rows of A. Give one "
@@ -37,11 +42,13 @@ class Hull(UncertaintySet):
 
     def _shape(self, scope: Scope) -> Shape:
         given, what = self.points, "Hull's points"
+        if is_labelled(given) and given.ndim == scope.size == 1:
+            given = given.tolist()  # the observations of the one entry
         if isinstance(given, list | tuple):
-            if not given:
-                raise scope.refuse("the Hull is empty. Give it at least one point.")
             given = [scope.each(row, what) if is_mapping(row) else row for row in given]
-            if scope.size == 1 and scope.numbers(given, what).ndim == 1:
-                given = [[item] for item in given]
+            if not given or (scope.size == 1 and scope.numbers(given, what).ndim == 1):
+                given = scope.numbers(given, what).reshape(-1, scope.size)
         points = np.unique(scope.matrix(given, what, axis=1).toarray(), axis=0)
+        if not len(points):
+            raise scope.refuse("the Hull is empty. Give it at least one point.")
         return hull(points, scope.nominal)

@@ -10,7 +10,8 @@ from pyomo.core import value
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, members
-from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.modeling.messages import listing, warn
+from pyomo_rsa.modeling.sets.labels import LabelError, is_default, is_labelled, keys_of, positions
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.matrices import sparse
 
@@ -23,6 +24,7 @@ class Scope:
     entries: Sequence[Entry]
     nominal: Vector
     noun: str = "entries"
+    labels: Sequence[Any] = ()  # of the factors, if their loadings came with any
 
     @property
     def size(self) -> int:
@@ -34,9 +36,9 @@ class Scope:
     def refuse(self, message: str) -> RSAError:
         return RSAError(f"In block '{self.block}', {message}")
 
-    def factors(self, count: int) -> "Scope":
+    def factors(self, count: int, labels: Sequence[Any] = ()) -> "Scope":
         entries = [Entry("", None, f"factor {i}", "", i, self.block) for i in range(count)]
-        return Scope(self.block, entries, np.zeros(count), "factors")
+        return Scope(self.block, entries, np.zeros(count), "factors", labels)
 
     def numbers(self, given: Any, what: str) -> Vector:
         """An array of any shape, from numbers, Params or expressions of them."""
@@ -68,7 +70,12 @@ class Scope:
 
     def each(self, given: Any, what: str) -> Vector:
         """A value for each entry, from a number, a sequence or a mapping."""
-        if is_mapping(given):
+        if is_labelled(given):
+            if given.ndim == 2 and 1 in given.shape:
+                given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[0]
+            if given.ndim == 1:
+                given = self.aligned(given, what, 0, shared=True)
+        elif is_mapping(given):
             given = self.look_up(given, what)
         array = self.numbers(given, what)
         if array.ndim and array.shape != (self.size,):
@@ -90,8 +97,10 @@ class Scope:
 
     def matrix(self, given: Any, what: str, axis: int) -> Sparse:
         """A finite matrix whose rows (axis 0) or columns (axis 1) are the entries."""
-        if hasattr(given, "columns"):  # a data frame
-            given = np.take(given.to_numpy(), self.order(given.axes[axis]), axis)
+        if is_labelled(given):
+            given = self.aligned(given, what, axis if given.ndim == 2 else 0)
+        elif axis and isinstance(given, list | tuple):
+            given = [self.aligned(row, what, 0) if is_labelled(row) else row for row in given]
         array = given if sp.issparse(given) else self.numbers(given, what)
         if array.ndim == 1:
             array = array.reshape((1, -1) if axis else (-1, 1))
@@ -105,13 +114,26 @@ class Scope:
             raise self.refuse(f"{what} holds NaN or an infinite number. Give finite numbers.")
         return matrix
 
-    def order(self, labels: Any) -> list[int]:
-        """Where each entry is among a table's labels; as they come, unless they name them all."""
-        position = {label: i for i, label in enumerate(labels)}
-        for keys in ([e.name for e in self.entries], [e.index for e in self.entries]):
-            if len(set(keys)) == self.size and all(key in position for key in keys):
-                return [position[key] for key in keys]
-        return list(range(len(labels)))
+    def aligned(
+        self, table: Any, what: str, axis: int, shared: bool = False, keys: Any = None
+    ) -> Any:
+        """A Series or frame with one axis in the order of the entries, or else of `keys`."""
+        labels = table.axes[axis]
+        keys = keys or [[label] for label in self.labels] or list(map(keys_of, self.entries))
+        where = f"the {'columns' if axis else 'index'} of {what}"
+        try:
+            table = table.take(positions(labels, keys, shared), axis=axis)
+        except LabelError as error:
+            if shared or not is_default(labels) or len(labels) != len(keys):
+                raise self.refuse(f"the {'column ' * axis}index of {what} {error}") from None
+            warn(
+                f"In block '{self.block}', only the numbers from 0 label {where}, so it is read "
+                "by position. Give it labels, or pass .to_numpy()."
+            )
+        for at in np.argwhere(table.isna().to_numpy())[:1]:
+            cell = ", ".join(str(names[i]) for names, i in zip(table.axes, at, strict=True))
+            raise self.refuse(f"{what} holds NaN at [{cell}]. Give a number in its place.")
+        return table
 
     def look_up(self, given: Any, what: str) -> list[Any]:
         if hasattr(given, "is_indexed"):
@@ -119,11 +141,8 @@ class Scope:
         else:
             table = {k.name if hasattr(k, "ctype") else k: item for k, item in given.items()}
         found, missing = [], []
-        for entry in self.entries:
-            keys = [entry.name, entry.index, entry.family]
-            if entry.keyword not in ("", "params"):
-                keys[1:1] = [entry.name[entry.name.index("(") + 1 : -1]]
-                keys.append(entry.family[entry.family.index("(") + 1 : -1])
+        for i, entry in enumerate(self.entries):
+            keys = [*self.labels[i : i + 1], *keys_of(entry)]
             matches = [table[key] for key in keys if key in table]
             found += matches[:1]
             missing.append(not matches)
