@@ -1,8 +1,11 @@
 """From the command line's files and options to an annotated model."""
 
 import argparse
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,10 +33,11 @@ from pyomo_rsa.readers.matrix.array_reader import ArrayReader, is_plain
 from pyomo_rsa.readers.matrix.linear_program import LinearProgram
 from pyomo_rsa.readers.matrix.to_model import to_model
 from pyomo_rsa.readers.models import is_python, read_arrays, read_model
+from pyomo_rsa.readers.python.plain_data import advice
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.rebuild import rebuild
 from pyomo_rsa.readers.ranges.limits import Interval
-from pyomo_rsa.readers.ranges.patterns import Catalogue, Target
+from pyomo_rsa.readers.ranges.patterns import Advise, Catalogue, Target
 from pyomo_rsa.readers.ranges.ranges_file import read_ranges
 
 _BLOCK = "command_line"
@@ -71,12 +75,13 @@ def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
 
 def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
     path, data, name = options.model, options.data, options.model_name
-    chosen = _choose(Catalogue(model, bare=not is_python(path)), options)
+    file = PythonFile(path, data, name, options.namespace, options.encoding)
+    advise = partial(advice, file, model) if is_python(path) else lambda _: None
+    chosen = _choose(Catalogue(model, not is_python(path), advise), options)
     params = {target: span for target, span in chosen.items() if target.keyword == "params"}
     if params:
-        model = rebuild(
-            PythonFile(path, data, name, options.namespace, options.encoding), model, params
-        )
+        with _advising(advise, params):
+            model = rebuild(file, model, params)
     if options.relax_integers:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
 
@@ -91,7 +96,7 @@ def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
         example = "--vary 'NAME=10%'" if is_python(path) else "--rhs '*=5%'"
         raise RSAError(
             f"Nothing in '{path}' is marked as uncertain. Say what varies with --vary, --rhs, "
-            f"--cost or --ranges, for example {example}."
+            f"--cost or --ranges, for example {example}. --list shows what could."
         )
     for entry in (entry for group in list_entries(blocks) for entry in group):
         if (
@@ -103,8 +108,22 @@ def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
                 "or set the file's blocks aside with --ignore-blocks."
             )
     if chosen:
-        _add_block(model, _in_order(chosen), options.budget)
+        _add_block(model, _in_order(chosen), options.budget, advise)
     return model
+
+
+@contextmanager
+def _advising(advise: Advise, params: Iterable[Target]) -> Iterator[None]:
+    """Add to a refusal of these Params the options that would do instead."""
+    try:
+        yield
+    except RSAError as error:
+        names = list(dict.fromkeys(target.component for target in params))
+        blamed = [name for name in names if re.search(rf"'{re.escape(name)}['\[]", str(error))]
+        found = advise((blamed or names)[0]) if blamed or len(names) == 1 else None
+        if found is None:
+            raise
+        raise RSAError(f"{error} {found}") from error
 
 
 def _choose(catalogue: Catalogue, options: argparse.Namespace) -> dict[Target, Interval]:
@@ -117,7 +136,9 @@ def _choose(catalogue: Catalogue, options: argparse.Namespace) -> dict[Target, I
             raise RSAError(f"{request.interval.source}: {error}") from None
         chosen |= dict.fromkeys(targets, request.interval)
     for path in options.ranges:
-        chosen |= read_ranges(path, catalogue.entries, options.encoding, options.decimal)
+        chosen |= read_ranges(
+            path, catalogue.entries, options.encoding, options.decimal, options.sheet
+        )
     return chosen
 
 
@@ -125,14 +146,17 @@ def _in_order(chosen: dict[Target, Interval]) -> dict[Target, Interval]:
     return dict(sorted(chosen.items(), key=lambda item: _ORDER.index(item[0].keyword)))
 
 
-def _add_block(model: Any, chosen: Mapping[Target, Interval], budget: float | None) -> None:
+def _add_block(
+    model: Any, chosen: Mapping[Target, Interval], budget: float | None, advise: Advise
+) -> None:
     components = {c.name: c for c in model.component_objects((pyo.Param, pyo.Var, pyo.Constraint))}
     entries = [
         Entry(t.keyword, components[t.component][t.index], t.name, t.component, t.index, _BLOCK)
         for t in chosen
     ]
     program = ProgramReader(model, the_objective(model), entries)
-    _check_reached(entries, program.lp)
+    with _advising(advise, [t for t in chosen if t.keyword == "params"]):
+        _check_reached(entries, program.lp)
     moves, within, notes = _ranges(chosen, program.nominal, budget)
     add_notes(model, notes)
     members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}

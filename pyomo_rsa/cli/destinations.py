@@ -1,14 +1,10 @@
 """Checking that the outputs can be written, and would destroy nothing that was read."""
 
 import argparse
-import contextlib
-import functools
 import os
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from pyomo_rsa.errors import RSAError
 
@@ -18,7 +14,6 @@ _INPUT_SUFFIXES = {
     *(".yaml", ".yml", ".toml", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".db", ".sqlite"),
     *(".sqlite3", ".duckdb", ".parquet", ".feather", ".h5", ".hdf5", ".nc", ".npy", ".npz", ".pkl"),
 }
-_watchers: list[set[str]] = []
 
 
 def check_outputs(options: argparse.Namespace, opened: Iterable[str] = ()) -> None:
@@ -58,28 +53,3 @@ def _same_file(first: Path, second: Path) -> bool:
     if first.exists() or second.exists():
         return first.exists() and second.exists() and first.samefile(second)
     return os.path.realpath(first) == os.path.realpath(second)
-
-
-@contextlib.contextmanager
-def files_read() -> Iterator[set[str]]:
-    """Collect the paths that any Python code opens for reading."""
-    _listen()
-    _watchers.append(set())
-    try:
-        yield _watchers[-1]
-    finally:
-        _watchers.pop()
-
-
-@functools.cache  # an audit hook cannot be removed, so there is only ever one
-def _listen() -> None:
-    sys.addaudithook(_audit)
-
-
-def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    if not _watchers or event not in ("open", "sqlite3.connect"):
-        return
-    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC):
-        return
-    with contextlib.suppress(TypeError, ValueError, OSError):  # a descriptor has no path
-        _watchers[-1].add(os.path.abspath(os.fsdecode(arguments[0])))

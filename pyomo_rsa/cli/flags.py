@@ -64,7 +64,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         "model",
         metavar="MODEL",
         type=Path,
-        help="a Pyomo .py file, which is run as code, or an MPS or LP file, gzipped or not",
+        help="a .py file or notebook, which is run as code, or an MPS or LP file, gzipped or not",
     )
     add(
         "data",
@@ -89,9 +89,9 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         )
     add(
         "--ranges",
-        metavar="CSV",
+        metavar="FILE",
         type=Path,
-        help="a table with columns name, lower, upper",
+        help="a CSV or .xlsx table with columns name, lower, upper",
         **repeated,
     )
     add("--budget", metavar="N", type=_AMOUNT, help="at most N entries' worth of change at once")
@@ -136,11 +136,12 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add("-v", "--verbose", action="store_true", help="log each step, and show tracebacks")
 
     add = parser.add_argument_group("reading files").add_argument
-    add("--model-name", metavar="NAME", help="the model in a .py file, or the function building it")
+    add("--model-name", metavar="NAME", help="the model, its builder, or a call: build(size=3)")
     add("--namespace", metavar="NAME", help="a namespace of the data files", **repeated)
     add("--relax-integers", action="store_true", help="treat integer variables as continuous")
     add("--encoding", metavar="NAME", type=_encoding, help="of files that are not Unicode")
     add("--decimal", metavar="MARK", choices=(".", ","), help="of the ranges file: . or ,")
+    add("--sheet", metavar="NAME", help="of the ranges workbook, if several hold ranges")
     return parser
 
 

@@ -9,10 +9,11 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from pyomo_rsa._startup import import_scipy_alone
-from pyomo_rsa.cli.destinations import check_outputs, files_read
+from pyomo_rsa.cli.destinations import check_outputs
 from pyomo_rsa.cli.flags import parse
 from pyomo_rsa.cli.output import diagnostics, emit, stdout_to_stderr
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
+from pyomo_rsa.readers.access import files_read
 
 if TYPE_CHECKING:
     from pyomo_rsa.analysis.result import Result
@@ -37,6 +38,7 @@ class Exit(IntEnum):
 
 def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
     options = parse(arguments, prog)
+    os.environ.setdefault("MPLBACKEND", "agg")  # or a script's plt.show() would wait for a click
     try:
         check_outputs(options)
         with diagnostics(prog, options.quiet, options.verbose) as said:

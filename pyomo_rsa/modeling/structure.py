@@ -4,7 +4,8 @@ from typing import Any
 
 from pyomo.core import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.component import ActiveComponent, Component
+from pyomo.core.kernel.base import ICategorizedObject
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
@@ -23,7 +24,17 @@ _REMEDIES = {
 }
 
 
+def refuse_kernel(item: Any, label: str = "The model") -> None:
+    if isinstance(item, ICategorizedObject) and not isinstance(item, Component):
+        raise RSAError(
+            f"{label} is built with pyomo.kernel, which is not read. Build it with pyomo.environ, "
+            "or save the model with model.write('model.lp', symbolic_solver_labels=True) and "
+            "analyse that file."
+        )
+
+
 def check_model(model: Any) -> None:
+    refuse_kernel(model)
     if not isinstance(model, BlockData):
         kind = f"{type(model).__module__}.{type(model).__name__}"
         raise RSAError(f"Expected a Pyomo ConcreteModel, but got a {kind}. Pass a built model.")
@@ -37,6 +48,8 @@ def uncertain_blocks(model: Any) -> list[Uncertain]:
     """The active Uncertain blocks, having checked that all else belongs in a linear program."""
     blocks = list(model.block_data_objects(active=True))
     for block in blocks:
+        for name, item in vars(block).items():  # Pyomo itself would silently leave these out
+            refuse_kernel(item, f"'{name}' in '{block.name}'")
         for component in block.component_objects(active=True, descend_into=False):
             _check_component(component)
     found = [block for block in blocks if _is_uncertain(block)]

@@ -11,6 +11,8 @@ from pyomo_rsa.modeling.messages import warn
 MEGABYTE = 1_000_000
 MODEL_LIMIT = 200 * MEGABYTE
 RANGES_LIMIT = 20 * MEGABYTE
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+WORKBOOKS = (b"PK\x03\x04", OLD_OFFICE)  # how such files start
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -22,11 +24,11 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int, workbook: bool = False) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     try:
         if path.stat().st_size > limit:
-            raise _too_large(path, "is larger than", limit)
+            raise too_large(path, "is larger than", limit)
         with path.open("rb") as file:
             packed = file.peek(2).startswith(b"\x1f\x8b")
             data = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
@@ -34,14 +36,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise RSAError(f"'{path}' is a damaged gzip file: {error}.") from None
     except OSError as error:
         raise RSAError(f"Cannot read '{path}': {error.strerror}.") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise RSAError(f"'{path}' is a workbook or a zip archive. Save it as CSV, or unpack it.")
+    if data.startswith(WORKBOOKS) and not workbook:
+        raise RSAError(
+            f"'{path}' is a workbook or a zip archive. Unpack it; a table of ranges goes "
+            "after --ranges."
+        )
     if len(data) > limit:
-        raise _too_large(path, "unpacks to more than" if packed else "is larger than", limit)
+        raise too_large(path, "unpacks to more than" if packed else "is larger than", limit)
     return data
 
 
-def _too_large(path: Path, verb: str, limit: int) -> RSAError:
+def too_large(path: Path, verb: str, limit: int) -> RSAError:
     return RSAError(f"'{path}' {verb} the limit of {limit / MEGABYTE:g} MB.")
 
 

@@ -31,9 +31,9 @@ def read_model(
         m.demand = rsa.Uncertain(rhs=[m.row["DEM1"]], within=rsa.Box(relative=0.05))
 
     Args:
-        path: The model. A `.py` file is run as code.
+        path: The model. A `.py` file or a notebook is run as code.
         data: Data files for an abstract model.
-        name: Which model of a Pyomo file to take, or the function that builds it.
+        name: Which model of a Pyomo file to take, the function that builds it, or a call.
         namespaces: The namespaces of the data files to use.
         encoding: The code page of an MPS, LP or data file that is not Unicode.
     """
@@ -60,10 +60,8 @@ def read_arrays(path: Path, encoding: str | None = None) -> LinearProgram:
         return read_mps(path, text)
     if suffix == ".lp" or looks_like_lp(text):
         return read_lp(path, text)
-    raise RSAError(
-        f"'{path}' is not a model that can be read. Give a Pyomo .py file, or an MPS or LP file."
-    )
+    raise RSAError(f"'{path}' is not a model that can be read. Give a .py, .ipynb, MPS or LP file.")
 
 
 def is_python(path: Path) -> bool:
-    return path.suffix.lower() == ".py"
+    return path.suffix.lower() in (".py", ".ipynb")

@@ -11,7 +11,7 @@ from typing import Any
 from pyomo.core.base.param import ParamData
 
 Method = Callable[..., Any]
-_OWN = (__name__, "pyomo_rsa.readers.python.tracing")
+_OWN = (__name__, *(f"{__package__}.{name}" for name in ("tracing", "observer")))
 
 
 def make_mutable(param: Any) -> None:

@@ -1,29 +1,24 @@
 """Running a Pyomo file and building its instance, by the conventions of `pyomo solve`."""
 
-import inspect
-import logging
-import os
 import re
-import sys
 import tempfile
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
-from pyomo.core.base.PyomoModel import Model
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
-from pyomo_rsa.readers.files import MODEL_LIMIT, model_text, read_bytes, unicode_text
+from pyomo_rsa.modeling.structure import refuse_kernel
+from pyomo_rsa.readers.files import MODEL_LIMIT, model_text, read_bytes
 from pyomo_rsa.readers.python.dat_text import unreadable, with_quotes
-
-_BUILDERS = ("pyomo_create_model", "create_model", "build_model", "make_model", "build")
+from pyomo_rsa.readers.python.finder import Finder
+from pyomo_rsa.readers.python.script import Edit, Script, as_script, is_own
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,7 @@ class PythonFile:
     name: str | None = None
     namespaces: Sequence[str] = ()
     encoding: str | None = None
+    edit: Edit | None = None
 
     def build(self) -> pyo.ConcreteModel:
         """Run the file afresh and return its instance."""
@@ -42,56 +38,27 @@ class PythonFile:
             model=Bunch(filename=str(self.path), object_name=self.name),
             data=Bunch(files=[str(file) for file in self.data], namespaces=list(self.namespaces)),
         )
-        with _as_script(self.path) as folder, self._reporting(f"'{self.path}' failed", folder):
-            module = _run(self.path)
-            _call(module, "pyomo_preprocess", options=options)
-            model = instance = self._find(module, options)
+        with as_script(self.path) as folder, self._reporting(f"'{self.path}' failed", folder):
+            script = Script(self.path, self.edit)
+            finder = Finder(script, options)
+            _call(script, "pyomo_preprocess", options=options)
+            model = instance = finder.model(self.name)
+            refuse_kernel(model)
             if not model.is_constructed():
-                instance = self._instantiate(module, model, options, folder)
-            elif self.data and not hasattr(module, "pyomo_create_model"):
+                given = self.data or "pyomo_create_dataportal" in script.names
+                instance = None if given else finder.instance_of(model)
+                if instance is None:
+                    instance = self._instantiate(script, model, options, folder)
+            elif self.data and "pyomo_create_model" not in script.names:
                 raise RSAError(
                     f"The model in '{self.path}' is concrete, so '{self.data[0]}' would not be "
                     "read. Leave the data file out, or use an AbstractModel."
                 )
-            _call(module, "pyomo_modify_instance", options=options, model=model, instance=instance)
+            _call(script, "pyomo_modify_instance", options=options, model=model, instance=instance)
         return instance
 
-    def _find(self, module: ModuleType, options: Bunch) -> Any:
-        members = vars(module)
-        models = {id(item): name for name, item in members.items() if isinstance(item, Model)}
-        functions = [
-            name
-            for name, item in members.items()
-            if inspect.isfunction(item) and item.__module__ == module.__name__
-        ]
-        choices = list(models.values()) or [name for name in _BUILDERS if name in members][:1]
-        name = self.name or (choices[0] if len(choices) == 1 else None)
-        if name is None and choices:
-            raise RSAError(
-                f"'{self.path}' defines several models: {listing(choices, 6)}. Choose one with "
-                "--model-name."
-            )
-        if name not in members:
-            known = [*models.values(), *functions]
-            raise RSAError(
-                f"'{self.path}' defines no {f'{name!r}' if name else 'model'} when it is imported. "
-                "Build the model outside `if __name__ == '__main__'`, or give --model-name the "
-                f"function that returns it{f' (it has {listing(known, 6)})' if known else ''}."
-            )
-        found = members[name]
-        if name == "pyomo_create_model":
-            found = found(options=options, model_options=Bunch())
-        elif not isinstance(found, Model) and callable(found):
-            found = found()
-        if not isinstance(found, Model):
-            raise RSAError(
-                f"'{name}' in '{self.path}' gives a {type(found).__name__}, not a ConcreteModel or "
-                "an AbstractModel."
-            )
-        return found
-
-    def _instantiate(self, module: ModuleType, model: Any, options: Bunch, folder: Path) -> Any:
-        portal = _call(module, "pyomo_create_dataportal", options=options, model=model)
+    def _instantiate(self, script: Script, model: Any, options: Bunch, folder: Path) -> Any:
+        portal = _call(script, "pyomo_create_dataportal", options=options, model=model)
         portal = pyo.DataPortal(model=model) if portal is None else portal
         for file in self.data:
             with self._reporting(f"Cannot read '{file}'", folder):
@@ -114,7 +81,9 @@ class PythonFile:
     def _load(self, file: Path, model: Any, portal: Any) -> Any:
         suffix = Path(file.name.lower().removesuffix(".gz")).suffix
         if suffix == ".py":
-            return _run(file).modeldata
+            script = Script(file)
+            script.run()
+            return script.names["modeldata"]
         if suffix not in (".dat", ".json", ".yaml", ".yml"):
             hint = " A table of ranges goes after --ranges." if suffix == ".csv" else ""
             raise RSAError(f"'{file}' is not a .dat, .json, .yaml or .py data file.{hint}")
@@ -150,74 +119,19 @@ class PythonFile:
             raise
         except SystemExit as stop:
             raise RSAError(
-                f"{what}: it called exit({stop.code!r}). Put the script's own run under "
-                "`if __name__ == '__main__':`."
+                f"{what}: it called exit({stop.code!r}). If it wants arguments, give "
+                "--model-name a call that builds the model, such as 'build(size=3)'."
             ) from stop
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if _is_own(frame.filename, folder)]
+            own = [frame for frame in frames if is_own(frame.filename, folder)]
             where = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
             raise RSAError(f"{what}{where}: {type(error).__name__}: {_one_line(error)}") from error
 
 
-def _run(path: Path) -> ModuleType:
-    source, file = read_bytes(path, MODEL_LIMIT), Path(os.path.abspath(path))
-    root = file.parent
-    package: list[str] = []
-    while (root / "__init__.py").exists() and root.name:
-        package.insert(0, root.name)
-        root = root.parent
-    sys.path.insert(0, str(root))
-    # Under its own name, a file such as random.py would replace a library's module.
-    module = ModuleType("_rsa_" + file.stem.replace(".", "_"))
-    module.__file__, module.__package__ = str(file), ".".join(package)
-    sys.modules[module.__name__] = module
-    exec(compile(unicode_text(source) or source, file, "exec"), vars(module))
-    return module
-
-
-def _call(module: ModuleType, hook: str, **arguments: Any) -> Any:
-    return getattr(module, hook)(**arguments) if hasattr(module, hook) else None
+def _call(script: Script, hook: str, **arguments: Any) -> Any:
+    return script.names[hook](**arguments) if hook in script.names else None
 
 
 def _one_line(error: Exception) -> str:
     return " ".join(str(error).split())[:500]
-
-
-def _is_own(filename: str, folder: Path) -> bool:
-    """Whether a source file is the user's. A virtual environment may lie in the same folder."""
-    path = Path(filename)
-    return (
-        path.suffix.lower() == ".py"
-        and path.is_relative_to(folder)
-        and not {"site-packages", "dist-packages", "pyomo_rsa"} & set(path.parts)
-        and not path.is_relative_to(Path(inspect.__file__).parent)
-    )
-
-
-@contextmanager
-def _as_script(path: Path) -> Iterator[Path]:
-    """Give the file its own arguments and neighbours, and afterwards forget that it ran."""
-    folder = Path(os.path.abspath(path)).parent
-    saved = sys.argv, sys.path[:], sys.dont_write_bytecode
-    loaded, start = set(sys.modules), Path.cwd()
-    sys.argv, sys.dont_write_bytecode = [str(path)], True
-    sys.path.insert(0, str(folder))
-
-    def not_an_error(record: logging.LogRecord) -> bool:
-        return record.levelno < logging.ERROR  # Pyomo logs each error before it raises it
-
-    handlers = logging.getLogger("pyomo").handlers[:]
-    for handler in handlers:
-        handler.addFilter(not_an_error)
-    try:
-        yield folder
-    finally:
-        for handler in handlers:
-            handler.removeFilter(not_an_error)
-        sys.argv, sys.path[:], sys.dont_write_bytecode = saved
-        os.chdir(start)
-        for name in set(sys.modules) - loaded:
-            source = vars(sys.modules[name]).get("__file__") if sys.modules[name] else None
-            if not name.startswith("_rsa_") and _is_own(source or "", folder):
-                del sys.modules[name]

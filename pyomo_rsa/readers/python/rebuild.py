@@ -25,16 +25,16 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.tracing import UNKNOWN, Guard, Trace, pop_sources, source_of, sources
 from pyomo_rsa.readers.ranges.limits import Interval
-from pyomo_rsa.readers.ranges.patterns import Target, param_values
+from pyomo_rsa.readers.ranges.patterns import Target, fixed_variables, param_values
 
 _INSTEAD = "Leave it out, or vary the places where it is used with --rhs, --cost or --upper."
 
 
 def rebuild(file: PythonFile, plain: Any, chosen: Mapping[Target, Interval]) -> Any:
     """The model `plain` of the file, in which the chosen Params are mutable and fully followed."""
-    varied: dict[str, list[Any]] = defaultdict(list)
+    varied: dict[str, dict[Any, None]] = defaultdict(dict)
     for target in chosen:
-        varied[target.component].append(target.index)
+        varied[target.component][target.index] = None
     trace = Trace(varied, _snapshot)
     try:
         with redirect_stdout(io.StringIO()), trace.installed():  # the first run has printed
@@ -48,8 +48,15 @@ def rebuild(file: PythonFile, plain: Any, chosen: Mapping[Target, Interval]) -> 
     _refuse_leaks(trace)
 
     params = {param.name: param for param in model.component_objects(pyo.Param)}
+    fixed = {variable.name: variable for variable in fixed_variables(model)}
     ranges = {}
     for target, interval in chosen.items():
+        if target.name in fixed:
+            if source_of(fixed[target.name]) is not None:
+                raise RSAError(
+                    f"'{target.name}' is fixed to a Param that is also varied. Vary only one."
+                )
+            continue
         member = (
             sources(params[target.component]).get(target.index)
             if target.component in params
@@ -67,8 +74,8 @@ def rebuild(file: PythonFile, plain: Any, chosen: Mapping[Target, Interval]) -> 
     if trace.solved and not (trace.solved[0] is model and _same(trace.solved[1], snapshot)):
         raise RSAError(
             f"The file changes or builds the model after a solve ({trace.solved[2]}), so its data "
-            "may depend on the varied Params in ways that cannot be followed. Put the solve under "
-            "`if __name__ == '__main__':`."
+            "may depend on the varied Params in ways that cannot be followed. End the file at "
+            "that solve, or use --rhs or --cost."
         )
     if not _same(_snapshot(plain), snapshot):
         raise RSAError(

@@ -57,7 +57,7 @@ def pop_sources(component: Any) -> dict[Any, Any]:
 
 
 class Trace:
-    """`varied` holds the indices to vary under each Param's name."""
+    """`varied` holds the indices to vary under the name of each Param or fixed Var."""
 
     def __init__(self, varied: Mapping[str, Collection[Any]], snapshot: Method) -> None:
         self.guards: list[Guard] = []
@@ -122,9 +122,10 @@ class Trace:
         indices = () if param._constructed else self._varied.get(param.name, ())
         param._mutable = param._mutable or bool(indices)
         original(param, *args, **options)
-        if not param.is_indexed() and not param._data and param._default is not None:
+        rule = getattr(param, "_default", None)  # older Pyomo has only the value
+        if not param.is_indexed() and not param._data and rule is not None:
             # A scalar would take its default only when first evaluated, perhaps after the trace.
-            default = param._default(param.parent_block(), None)
+            default = rule(param.parent_block(), None)
             if self._symbol(default) is not None:
                 param._mutable = True
                 param[None] = default
@@ -197,6 +198,10 @@ class Trace:
         number = original(member, *args, **options)
         if self._mode == "numeric" or self.solved or number is None:
             return number
+        if member.ctype is pyo.Var and member.fixed and self._is_varied(member):
+            # Expressions keep a fixed Var as it is, so any number that is taken from it is lost.
+            self._take(member, *caller())
+            return number
         known = sources(member.parent_component())
         # Pyomo copies a constant initial value to a Var's other members behind our back.
         source = known.get(member.index(), UNKNOWN if known and member.ctype is pyo.Var else None)
@@ -206,14 +211,21 @@ class Trace:
         if entry in _READERS and source is not UNKNOWN:
             self._used.add(id(source))
             return source
+        if self._mode == "symbolic":
+            raise TypeError(f"'{member.name}' has no known source")
+        self._take(member, entry, place)
+        return number
+
+    def _is_varied(self, member: Any) -> bool:
+        return member.index() in self._varied.get(member.parent_component().name, ())
+
+    def _take(self, member: Any, entry: str | None, place: str) -> None:
+        """Note that the Pyomo function `entry`, or the user's own code, took the plain number."""
         if entry == "solve":
             with self._evaluating("numeric"):
                 self.solved = member.model(), self._snapshot(member.model()), place
-        elif self._mode == "symbolic":
-            raise TypeError(f"'{member.name}' has no known source")
         elif entry not in _PRINTERS:
             self._leak(member)
-        return number
 
     def _evaluate(self, original: Method, expr: Any, *args: Any, **options: Any) -> Any:
         number = self._unwatched(original, expr, *args, **options)

@@ -2,7 +2,6 @@
 
 import math
 import re
-from pathlib import Path
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.readers.ranges.limits import Limit
@@ -19,7 +18,7 @@ _NUMBERS = {
 _WHOLE, _DECIMAL = re.compile(r"-?[0-9]{1,99}"), re.compile(r"-?[0-9]{1,99}\.[0-9]+")
 
 
-def decimal_mark(path: Path, cells: dict[str, int], delimiter: str) -> str:
+def decimal_mark(where: str, cells: dict[str, int], delimiter: str) -> str:
     """The mark under which every number reads. A cell such as 1,234 reads under both.
 
     `cells` holds the first line of each.
@@ -37,13 +36,13 @@ def decimal_mark(path: Path, cells: dict[str, int], delimiter: str) -> str:
     if len(proof) == 2:
         (first, one), (second, other) = proof.values()
         raise RSAError(
-            f"'{path}', line {second}: '{other}' has another decimal mark than '{one}' in line "
-            f"{first}. Use one throughout."
+            f"{where} {second}: '{other}' has another decimal mark than '{one}' in "
+            f"{where.split()[-1]} {first}. Use one throughout."
         )
     if doubtful and not proof:
         line, cell, point, comma = doubtful
         raise RSAError(
-            f"'{path}', line {line}: '{cell}' could be {point:g} or {comma:g}. Give the decimal "
+            f"{where} {line}: '{cell}' could be {point:g} or {comma:g}. Give the decimal "
             "mark with --decimal . or --decimal ,"
         )
     return next(iter(proof), ".")

@@ -9,7 +9,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -32,6 +32,7 @@ _NOUNS = {
 }
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # anything but ASCII without quotes and spaces
 _Member = tuple[str, Any, str | None]  # the component, the index, and the name if that is known
+Advise = Callable[[str], str | None]
 _WRAPPED = re.compile(r"(rhs|cost|lower|upper)\s*\((.*)\)", re.I | re.S)
 
 
@@ -46,12 +47,15 @@ class Target:
 
 
 class Catalogue:
-    """The entries that a model offers. `bare` goes by the names of an MPS or LP file."""
+    """The entries that a model offers. `bare` goes by the names of an MPS or LP file.
 
-    def __init__(self, model: Any, bare: bool) -> None:
+    `advise` may know what to do about a name that is not a Param.
+    """
+
+    def __init__(self, model: Any, bare: bool, advise: Advise = lambda _: None) -> None:
         arrays = isinstance(model, LinearProgram)
         self._members = partial(array_members if arrays else _members, model)
-        self._bare = bare
+        self._bare, self._advise = bare, cache(advise)
         self._tables: dict[str, _NameIndex] = {}
 
     def match(self, keyword: str, pattern: str) -> list[Target]:
@@ -83,20 +87,28 @@ class Catalogue:
 
     def _find(self, keyword: str, pattern: str) -> list[Target]:
         found = self._table(keyword).find(pattern)
+        if not found and keyword == "params" and not self._bare:
+            return self._table("fixed").find(pattern)  # second, so that * stays with the Params
         inner = re.fullmatch(r"(?:row|column)(?:\[(.*)\])?", pattern, re.I | re.S)
         if not found and self._bare and inner and inner[1]:  # the spelling of results
             return self._table(keyword).find(inner[1])
         return found
 
     def _hint(self, keyword: str, pattern: str) -> str:
+        if keyword == "params" and (advice := self._advise(pattern)):
+            return f"It is plain Python data, which cannot be followed. {advice}"
         for other in ("params", "rhs", "costs"):
             if other != keyword and pattern.strip("*?") and self._find(other, pattern):
                 if keyword in ("lower", "upper") and other != "params":
                     return "It names something that has no such bound to vary."
                 return f"It matches a {_NOUNS[other].split()[-1]}, which takes {OPTIONS[other]}."
         names = self._table(keyword).names
+        if keyword == "params" and not self._bare:
+            names = names | self._table("fixed").names
         if not names:
-            return "The model has none." + " Use --rhs or --cost." * (keyword == "params")
+            return "The model has none." + " Use --rhs or --cost; see --list." * (
+                keyword == "params"
+            )
         nearest = _nearest(pattern, list(names))
         if nearest:
             return f"Did you mean '{nearest}'?"
@@ -110,7 +122,7 @@ class Catalogue:
                 component, index, name = member
                 for alias in (index,) if self._bare else dict.fromkeys([component, str(name)]):
                     names.setdefault(alias, []).append(member)
-            self._tables[keyword] = _NameIndex(keyword, names)
+            self._tables[keyword] = _NameIndex(keyword.replace("fixed", "params"), names)
         return self._tables[keyword]
 
 
@@ -202,12 +214,20 @@ def _members(model: Any, keyword: str) -> Iterator[tuple[str, Any, str]]:
                 for index in param_values(param):
                     yield family, index, member_name(param, index)
         return
+    if keyword == "fixed":
+        yield from ((v.parent_component().name, v.index(), v.name) for v in fixed_variables(model))
+        return
     kinds = {"rhs": [pyo.Constraint], "costs": [pyo.Var]}.get(keyword, [pyo.Var, pyo.Constraint])
     for kind in kinds:
         for member in model.component_data_objects(kind, active=True):
             lower, upper = member.has_lb(), member.has_ub()
             if {"rhs": lower or upper, "lower": lower, "upper": upper}.get(keyword, True):
                 yield member.parent_component().name, member.index(), member.name
+
+
+def fixed_variables(model: Any) -> list[Any]:
+    variables = model.component_data_objects(pyo.Var, active=True)
+    return [variable for variable in variables if variable.fixed and variable.value is not None]
 
 
 def member_name(param: Any, index: Any) -> str:

@@ -4,22 +4,24 @@ import csv
 import functools
 import io
 import operator
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.readers.files import RANGES_LIMIT, decode, read_bytes, stated_text
-from pyomo_rsa.readers.ranges.cells import decimal_mark, limits
+from pyomo_rsa.readers.files import RANGES_LIMIT, WORKBOOKS, decode, read_bytes, stated_text
+from pyomo_rsa.readers.ranges.cells import decimal_mark
 from pyomo_rsa.readers.ranges.limits import Interval
 from pyomo_rsa.readers.ranges.patterns import Target
-
-_HEADINGS = (
-    ("name", "entry", "entryname", "parameter", "param"),
-    ("lower", "lowerbound", "lowerlimit", "low", "min", "minimum"),
-    ("upper", "upperbound", "upperlimit", "high", "max", "maximum"),
+from pyomo_rsa.readers.ranges.rows import (
+    HEADER_LINES,
+    Resolve,
+    TableLine,
+    complete,
+    header_columns,
+    intervals,
 )
+from pyomo_rsa.readers.ranges.workbook import read_workbook
+
 _Records = Iterator[tuple[int, int, list[str]]]  # the first and last line, and the cells
 _LONG = 100_000  # bytes, above which repeated rows are worth dropping before code pages are tried
 _CODE_PAGES = (
@@ -28,22 +30,17 @@ _CODE_PAGES = (
 )
 
 
-class _TableLine(NamedTuple):
-    line: int
-    name: str
-    lower: str
-    upper: str
-    last: int  # a quoted cell may run over several lines
-
-
 def read_ranges(
     path: Path,
-    resolve: Callable[[str], list[Target]],
+    resolve: Resolve,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> dict[Target, Interval]:
-    """The interval of each entry that the file names. `resolve` looks a name up in the model."""
-    data, resolve = read_bytes(path, RANGES_LIMIT), functools.cache(resolve)
+    """The interval of each entry that the file names."""
+    data, resolve = read_bytes(path, RANGES_LIMIT, workbook=True), functools.cache(resolve)
+    if data.startswith(WORKBOOKS):
+        return intervals(*read_workbook(path, data, sheet, decimal), resolve)
     text = stated_text(path, data, encoding)
     if text is not None:
         return _read(path, text, resolve, decimal)
@@ -86,58 +83,29 @@ def _distinct_rows(path: Path, data: bytes) -> bytes:
     return "\n".join(kept).encode("latin-1")
 
 
-def _read(
-    path: Path, text: str, resolve: Callable[[str], list[Target]], decimal: str | None
-) -> dict[Target, Interval]:
+def _read(path: Path, text: str, resolve: Resolve, decimal: str | None) -> dict[Target, Interval]:
     delimiter, rows = _table(path, text)
-    if not rows:
-        raise RSAError(f"'{path}' has no rows below its header.")
     cells: dict[str, int] = {}
     for row in rows:
         cells.setdefault(row.lower, row.line)
         cells.setdefault(row.upper, row.line)
-    mark = decimal or decimal_mark(path, cells, delimiter)
-    intervals: dict[Target, Interval] = {}
-    for row in rows:
-        source = f"'{path}', line {row.line}"
-        try:
-            targets = resolve(row.name)
-            lower, upper = limits(row.lower, row.upper, mark)
-        except RSAError as error:
-            raise RSAError(f"{source}: {error}") from None
-        for target in targets:
-            earlier = intervals.setdefault(target, Interval(lower, upper, source))
-            if (earlier.lower, earlier.upper) != (lower, upper):
-                raise RSAError(
-                    f"{source}: '{target.name}' already has another range ({earlier.source}). "
-                    "Keep one."
-                )
-    return intervals
+    where = f"'{path}', line"
+    return intervals(where, rows, decimal or decimal_mark(where, cells, delimiter), resolve)
 
 
-def _table(path: Path, text: str) -> tuple[str, list[_TableLine]]:
+def _table(path: Path, text: str) -> tuple[str, list[TableLine]]:
     """Find the header, which also shows the delimiter, and read the rows below it."""
-    lines = text.split("\n", 100)
-    for start, line in enumerate(lines[:100]):
+    lines = text.split("\n", HEADER_LINES)
+    for start, line in enumerate(lines[:HEADER_LINES], 1):
         for delimiter in ",;\t| ":
             cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
-            header = [re.sub(r"\(.*\)|[\W_]", "", cell.casefold()) for cell in cells]
-            found = [_columns(header, headings) for headings in _HEADINGS]
-            if not all(found):
-                continue
-            if any(len(columns) > 1 for columns in found):
-                raise RSAError(f"'{path}', line {start + 1}: a column appears twice. Keep one.")
-            body = _records(path, "\n".join(lines[start + 1 :]), delimiter, start + 1)
-            columns = [columns[0] for columns in found]
-            return delimiter, list(_rows(path, body, cells, columns, delimiter))
+            if columns := header_columns(cells, f"'{path}', line {start}"):
+                body = _records(path, "\n".join(lines[start:]), delimiter, start)
+                return delimiter, list(_rows(path, body, cells, columns, delimiter))
     raise RSAError(
-        f"'{path}' has no header with the columns name, lower and upper in its first 100 lines."
+        f"'{path}' has no header with the columns name, lower and upper in its first "
+        f"{HEADER_LINES} lines."
     )
-
-
-def _columns(header: list[str], headings: tuple[str, ...]) -> list[int]:
-    exact = [i for i, cell in enumerate(header) if cell == headings[0]]
-    return exact or [i for i, cell in enumerate(header) if cell in headings]
 
 
 def _records(path: Path, text: str, delimiter: str, offset: int) -> _Records:
@@ -160,9 +128,10 @@ def _records(path: Path, text: str, delimiter: str, offset: int) -> _Records:
 
 def _rows(
     path: Path, records: _Records, header: list[str], columns: list[int], delimiter: str
-) -> Iterator[_TableLine]:
+) -> Iterator[TableLine]:
     """The rows, each only once."""
     at, pick, seen = columns[0], operator.itemgetter(*columns), set()
+    where = f"'{path}', line"
     width = max(i for i, cell in enumerate(header) if cell.strip()) + 1
     for line, last, cells in records:
         key = (
@@ -179,18 +148,12 @@ def _rows(
         cells = [cell.replace("\u200b", "").strip() for cell in cells]
         if any(cells[width:]):
             raise RSAError(
-                f"'{path}', line {line} has more cells than the header. Put quotes around a "
+                f"{where} {line} has more cells than the header. Put quotes around a "
                 f"number or name that holds '{delimiter}'."
             )
         name, lower, upper = (cells[i] if i < len(cells) else "" for i in columns)
-        row = _TableLine(line, name, lower, upper, last)
-        if all(row):
+        if complete(row := TableLine(line, name, lower, upper, last), where):
             yield row
-        elif lower or upper:
-            raise RSAError(
-                f"'{path}', line {line}: '{row._fields[row.index('')]}' is empty. Every row needs "
-                "a name and both limits."
-            )
 
 
 def _is_open(name: str) -> bool:
