@@ -44,20 +44,46 @@ _BLOCK = "command_line"
 _ORDER = ("params", "rhs", "lower", "upper", "costs")  # of the entries in a block
 
 
-def annotated(options: argparse.Namespace) -> Any:
-    """The annotated model; or for a plain MPS or LP file, its `Problem` at once."""
+def plain_model(options: argparse.Namespace, arrays: bool = False) -> tuple[Any, bool]:
+    """The model with nothing marked, or if allowed its arrays; and whether it is a matrix file."""
+    source, notes = _read(options)
+    bare = isinstance(source, LinearProgram)
+    if bare and arrays:
+        return source, bare
+    model = _as_model(source, notes, options)
+    _relax(model, options)
+    return model, bare
+
+
+def annotated(options: argparse.Namespace, arrays: bool = False) -> Any:
+    """The annotated model; or if `arrays` are allowed, the `Problem` of an MPS or LP file."""
+    source, notes = _read(options)
+    direct = arrays and isinstance(source, LinearProgram) and (options.requests or options.ranges)
+    if not (direct and is_plain(source)):
+        return _annotated_model(_as_model(source, notes, options), options)
+    with noting() as more, PauseGC():
+        problem = _from_arrays(source, options)
+    return replace(problem, notes=tuple(dict.fromkeys([*notes, *more, *problem.notes])))
+
+
+def _read(options: argparse.Namespace) -> tuple[Any, list[str]]:
     path, data, name = options.model, options.data, options.model_name
     if is_python(path) or data or name or options.namespace:
         keywords = {"name": name, "namespaces": options.namespace, "encoding": options.encoding}
-        return _annotated_model(read_model(path, *data, **keywords), options)
+        return read_model(path, *data, **keywords), []
     with noting() as notes, PauseGC():
-        source = read_arrays(path, options.encoding)
-        if is_plain(source) and (options.requests or options.ranges):
-            problem = _from_arrays(source, options)
-            return replace(problem, notes=tuple(dict.fromkeys([*notes, *problem.notes])))
-    model = to_model(source, path.name)
+        return read_arrays(path, options.encoding), notes
+
+
+def _as_model(source: Any, notes: list[str], options: argparse.Namespace) -> Any:
+    model = to_model(source, options.model.name) if isinstance(source, LinearProgram) else source
     add_notes(model, notes)
-    return _annotated_model(model, options)
+    return model
+
+
+def _relax(model: Any, options: argparse.Namespace) -> None:
+    if options.relax_integers:
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
 
 
 def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
@@ -82,8 +108,7 @@ def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
     if params:
         with _advising(advise, params):
             model = rebuild(file, model, params)
-    if options.relax_integers:
-        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    _relax(model, options)
 
     blocks = [b for b in model.block_data_objects(active=True) if isinstance(b, Uncertain)]
     if options.ignore_blocks:
@@ -130,11 +155,7 @@ def _choose(catalogue: Catalogue, options: argparse.Namespace) -> dict[Target, I
     """A later option overrides an earlier one, and the ranges file overrides them all."""
     chosen: dict[Target, Interval] = {}
     for request in options.requests:
-        try:
-            targets = catalogue.match(request.keyword, request.pattern)
-        except RSAError as error:
-            raise RSAError(f"{request.interval.source}: {error}") from None
-        chosen |= dict.fromkeys(targets, request.interval)
+        chosen |= dict.fromkeys(catalogue.requested(request), request.interval)
     for path in options.ranges:
         chosen |= read_ranges(
             path, catalogue.entries, options.encoding, options.decimal, options.sheet

@@ -2,13 +2,14 @@
 
 import argparse
 import codecs
+import contextlib
 import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from pyomo_rsa._version import __version__
-from pyomo_rsa.readers.ranges.limits import OPTIONS, Request, parse_request
+from pyomo_rsa.readers.ranges.limits import OPTIONS, parse_request, parse_selection
 
 SUMMARY = "Find the best and worst optimum of a linear program whose data are uncertain."
 _EPILOG = """\
@@ -18,14 +19,34 @@ indexed component stands for all its members. Later options override earlier one
 
 examples:
   %(prog)s model.py data.dat              a model that holds Uncertain blocks
+  %(prog)s model.py --list                what could vary
   %(prog)s model.py --vary 'demand=10%%'   Params, even immutable ones
   %(prog)s plan.mps.gz --rhs 'DEM*=5%%' --cost '*=0.2' --budget 3
   %(prog)s model.py --ranges ranges.csv --html report.html
+  %(prog)s plan.mps --ranging --xlsx prices.xlsx
 
 exit codes:
   0 a result   1 input refused   2 wrong options   3 solver unavailable
   4 --strict not met   70 internal error   130 interrupted   141 output closed
 """
+OUTPUTS = ("json", "html", "xlsx", "csv")
+_OF_SETS = (
+    "--ranges",
+    "--budget",
+    "--case",
+    "--method",
+    "--solver",
+    "--gap",
+    "--seed",
+    "--samples",
+)
+# The modes, each with the flags that would have no effect on it.
+_NOT_WITH = {
+    "--list": (*_OF_SETS, "--strict", *(f"--{kind}" for kind in OUTPUTS)),
+    "--ranging": (*_OF_SETS, "--vary", "--lower", "--upper", "--html"),
+    "--sweep": (),
+    "--tolerance": ("--case", "--gap", "--html"),
+}
 _VARIES = {
     "params": "Params, and whatever the file computes from them",
     "rhs": "right-hand sides of constraints",
@@ -43,10 +64,36 @@ class _Parser(argparse.ArgumentParser):
 def parse(arguments: list[str] | None, prog: str) -> argparse.Namespace:
     parser = _parser(prog)
     options = parser.parse_intermixed_args(arguments)
+    if options.limit is not None:
+        options.tolerance = True
+    given = [
+        "--" + name.replace("_", "-")
+        for name, value in vars(options).items()
+        if value != parser.get_default(name)
+    ] + [OPTIONS[keyword] for keyword, _ in options.requests]
+    options.mode = next((mode for mode in _NOT_WITH if mode in given), None)
+    if options.case == "worst" and options.tolerance:
+        given.remove("--case")
+    for flag in given:
+        if options.mode and flag != options.mode and flag in (*_NOT_WITH, *_NOT_WITH[options.mode]):
+            mode = "--limit" if options.limit is not None and options.mode == "--tolerance" else ""
+            flag = "--limit" if flag == "--tolerance" and options.limit is not None else flag
+            parser.error(f"{flag} does not go with {mode or options.mode}; leave one out")
+    read = parse_selection if options.mode in ("--list", "--ranging") else parse_request
+    requests, options.requests = options.requests, []
+    for keyword, text in requests:
+        try:
+            options.requests.append(read(keyword, text))
+        except ValueError as error:
+            parser.error(f"argument {OPTIONS[keyword]}: {error}")
     if options.budget is not None and not (options.requests or options.ranges):
         parser.error("--budget limits the entries of --vary, --rhs, --cost or --ranges; give one")
+    if options.sheet is not None and not options.ranges:
+        parser.error("--sheet names a sheet of the workbook after --ranges; give one")
     if options.json == options.html == "-":
         parser.error("--json and --html cannot both go to standard output")
+    if "-" in (options.xlsx, options.csv):
+        parser.error("--xlsx and --csv cannot go to standard output; give the path of a file")
     return options
 
 
@@ -97,6 +144,17 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add("--budget", metavar="N", type=_AMOUNT, help="at most N entries' worth of change at once")
     add("--ignore-blocks", action="store_true", help="set aside the file's own Uncertain blocks")
 
+    add = parser.add_argument_group("instead of one range").add_argument
+    add("--list", action="store_true", help="show what could vary; patterns show their members")
+    add("--sweep", metavar="0.5,1,2", type=_scales, help="the range with the widths so scaled")
+    add("--tolerance", action="store_true", help="how far the widths can grow and stay feasible")
+    add("--limit", metavar="VALUE", type=_finite, help="--tolerance, and no worse than VALUE")
+    add(
+        "--ranging",
+        action="store_true",
+        help="shadow prices and how far they hold; --rhs and --cost patterns select lines",
+    )
+
     add = parser.add_argument_group("analysis").add_argument
     add("--case", choices=("best", "worst", "both"), default="both", help="default: both")
     add(
@@ -127,6 +185,8 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add = parser.add_argument_group("output").add_argument
     add("--json", metavar="PATH", help="write the whole result; - for standard output")
     add("--html", metavar="PATH", help="write a self-contained report; - for standard output")
+    add("--xlsx", metavar="PATH", help="write a workbook of all the tables")
+    add("--csv", metavar="PATH", help="write the table of entries, scales or lines")
     add(
         "--strict",
         action="store_true",
@@ -145,14 +205,19 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _request(keyword: str) -> Callable[[str], Request]:
-    def read(text: str) -> Request:
-        try:
-            return parse_request(keyword, text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
+def _request(keyword: str) -> Callable[[str], tuple[str, str]]:
+    return lambda text: (keyword, text)  # the mode decides whether it needs a width
 
-    return read
+
+def _scales(text: str) -> list[float]:
+    return [_AMOUNT(part) for part in text.split(",")]
+
+
+def _finite(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 1250.5")
 
 
 def _nonnegative(kind: type, noun: str) -> Callable[[str], float]:

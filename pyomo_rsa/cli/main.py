@@ -4,19 +4,20 @@ import argparse
 import os
 import sys
 import traceback
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import ExitStack
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pyomo_rsa._startup import import_scipy_alone
 from pyomo_rsa.cli.destinations import check_outputs
-from pyomo_rsa.cli.flags import parse
+from pyomo_rsa.cli.flags import OUTPUTS, parse
 from pyomo_rsa.cli.output import diagnostics, emit, stdout_to_stderr
 from pyomo_rsa.errors import RSAError, SolverUnavailableError
 from pyomo_rsa.readers.access import files_read
 
 if TYPE_CHECKING:
-    from pyomo_rsa.analysis.result import Result
+    from pyomo_rsa.cli.modes import Answer
 
 # The library's remedies, in the words of the command line.
 _REMEDIES = {
@@ -43,11 +44,10 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
         check_outputs(options)
         with diagnostics(prog, options.quiet, options.verbose) as said:
             with stdout_to_stderr(), files_read() as opened:
-                result = _analyze(options, opened)
+                answer = _answer(options, opened, said)
             check_outputs(options, opened)  # a rule may have read a file as late as that
-            result = replace(result, notes=tuple(dict.fromkeys([*result.notes, *said])))
-            _write(result, options)
-        return _verdict(result, options.strict)
+            _write(answer, options)
+        return _verdict(answer, options.strict)
     except KeyboardInterrupt:
         print(f"{prog}: interrupted", file=sys.stderr)
         return Exit.INTERRUPTED
@@ -63,50 +63,42 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
         return code
 
 
-def _analyze(options: argparse.Namespace, opened: set[str]) -> "Result":
+def _answer(options: argparse.Namespace, opened: set[str], said: list[str]) -> "Answer":
     import_scipy_alone()
-    from pyomo_rsa.cli.annotate import annotated
+    from pyomo_rsa.cli.modes import MODES
 
-    model = annotated(options)
-    check_outputs(options, list(opened))
-    from pyomo_rsa.analysis.analyze import analyze  # bad input need not wait for the solvers
-
-    return analyze(
-        model,
-        cases=("best", "worst") if options.case == "both" else (options.case,),
-        method=options.method,
-        solver=options.solver,
-        gap=options.gap,
-        time_limit=options.time_limit,
-        seed=options.seed,
-        samples=options.samples,
-        cores=options.cores,
-        progress=False if options.quiet else None,
-    )
+    work = MODES[options.mode](options)
+    read = set(opened)
+    check_outputs(options, read)
+    opened &= read  # the check itself looks into earlier results
+    return work(said)
 
 
-def _write(result: "Result", options: argparse.Namespace) -> None:
-    # Neither a closed pipe nor a full disk may cost the other output.
-    title = f"Sensitivity analysis of {options.model.name}"
-    try:
-        if options.json == "-":
-            emit(result.to_json(), "utf-8")
-        elif options.html == "-":
-            emit(result.to_html(title=title), "utf-8")
+def _write(answer: "Answer", options: argparse.Namespace) -> None:
+    record, title = answer.record, f"Sensitivity analysis of {options.model.name}"
+    writers: dict[str, Callable[[Any], Any]] = {
+        "json": lambda path: record.to_json(path),
+        "html": lambda path: answer.page and answer.page(path, title=title),
+        "xlsx": lambda path: record.to_excel(path),
+        "csv": lambda path: record.to_csv(path),
+    }
+    paths = {kind: getattr(options, kind) for kind in OUTPUTS}
+    printed = next((kind for kind, path in paths.items() if path == "-"), None)
+    # Neither a closed pipe nor a full disk may cost the other outputs.
+    with ExitStack() as afterwards:
+        for kind, path in paths.items():
+            if path not in (None, "-"):
+                afterwards.callback(writers[kind], path)
+        if printed is None:
+            emit(str(record))
         else:
-            emit(str(result))
-    finally:
-        if options.json not in (None, "-"):
-            result.to_json(options.json)
-        if options.html not in (None, "-"):
-            result.to_html(options.html, title=title)
+            emit(writers[printed](None), "utf-8")
 
 
-def _verdict(result: "Result", strict: bool) -> int:
-    statuses = {case.status for case in result.cases.values()}
-    if "interrupted" in statuses:
+def _verdict(answer: "Answer", strict: bool) -> int:
+    if "interrupted" in answer.statuses:
         return Exit.INTERRUPTED
-    settled = statuses == {"optimal"} and result.always_feasible and result.always_bounded
+    settled = set(answer.statuses) == {"optimal"} and answer.solvable
     return Exit.NOT_STRICT if strict and not settled else Exit.RESULT
 
 

@@ -40,7 +40,7 @@ def advice(file: PythonFile, model: Any, pattern: str) -> str | None:
     before, after = Numbers(model), Numbers(trial)
     options, exact = [], True
     for keyword in ("rhs", "costs", "lower", "upper"):
-        old, new = before.of(keyword), after.of(keyword)
+        old, new = before.values[keyword], after.values[keyword]
         moved = {key for key in old if new.get(key, old[key]) != old[key]}
         exact &= all(np.isclose(new[key], old[key] * (1 + _STEP), 1e-9, 0) for key in moved)
         found = _patterns(old, moved, index)

@@ -47,6 +47,15 @@ class Request:
     interval: Interval
 
 
+def parse_selection(keyword: str, text: str) -> Request:
+    """Read an option that only selects, and so may leave out its width."""
+    try:
+        return parse_request(keyword, text)
+    except ValueError:
+        none = Limit(0, "change")
+        return Request(keyword, text.strip(), Interval(none, none, f"{OPTIONS[keyword]} '{text}'"))
+
+
 def parse_request(keyword: str, text: str) -> Request:
     """Read PATTERN=5%, PATTERN=0.2, PATTERN=80:120 or PATTERN=-5%:+20%. Raises ValueError."""
     if len(text) > 1 and text[0] == text[-1] == "'":  # Windows shells pass single quotes on

@@ -21,7 +21,7 @@ from pyomo_rsa.modeling.entries import entry_name
 from pyomo_rsa.modeling.messages import listing
 from pyomo_rsa.readers.matrix.array_reader import array_members
 from pyomo_rsa.readers.matrix.linear_program import LinearProgram
-from pyomo_rsa.readers.ranges.limits import OPTIONS
+from pyomo_rsa.readers.ranges.limits import OPTIONS, Request
 
 _NOUNS = {
     "params": "numeric Param",
@@ -63,6 +63,12 @@ class Catalogue:
         if found:
             return found
         raise RSAError(f"No {_NOUNS[keyword]} matches {pattern!r}. {self._hint(keyword, pattern)}")
+
+    def requested(self, request: Request) -> list[Target]:
+        try:
+            return self.match(request.keyword, request.pattern)
+        except RSAError as error:
+            raise RSAError(f"{request.interval.source}: {error}") from None
 
     def entries(self, name: str) -> list[Target]:
         """What an entry name such as `demand[3]` or `rhs(meet[3])` stands for."""

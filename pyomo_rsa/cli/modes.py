@@ -1,0 +1,124 @@
+"""What each mode of the command computes, and whether its answer is complete."""
+
+import argparse
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pyomo_rsa.cli.annotate import annotated, plain_model
+from pyomo_rsa.readers.ranges.patterns import Catalogue
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`record` prints and stores itself; `page` takes a path and a title as `to_html` does."""
+
+    record: Any
+    statuses: Iterable[str] = ()
+    solvable: bool = True
+    page: Callable[..., str] | None = None
+
+
+# Each mode reads its model and returns the work, which takes the warnings so far as they come.
+# Its imports come after the reading, so that bad input need not wait for the solvers.
+Work = Callable[[list[str]], Answer]
+
+
+def analysis(options: argparse.Namespace) -> Work:
+    model = annotated(options, arrays=True)
+    from pyomo_rsa.analysis.analyze import analyze
+
+    def work(said: list[str]) -> Answer:
+        result = _noted(analyze(model, **_keywords(options), **_ends(options)), said)
+        return _of_results(result, [result], result.to_html)
+
+    return work
+
+
+def sweep(options: argparse.Namespace) -> Work:
+    model = annotated(options)
+    from pyomo_rsa.studies.sweep import Sweep, sweep
+
+    def work(said: list[str]) -> Answer:
+        # The report is about the sets as they were declared, with the fan beside it.
+        scales = options.sweep + [1.0] * (options.html is not None and 1 not in options.sweep)
+        found = sweep(model, scales, **_keywords(options), **_ends(options))
+        results = {scale: _noted(result, said) for scale, result in found.items()}
+        done = tuple(scale for scale in options.sweep if scale in results) or tuple(results)
+        record = Sweep(done, tuple(results[scale] for scale in done))
+        shown = 1.0 if 1 in results else done[0]
+        note = [f"The sweep ended before scale 1, so this range is at scale {shown:g}."]
+        page = partial(_noted(results[shown], note * (shown != 1)).to_html, sweep=record)
+        answer = _of_results(record, results.values(), page)
+        cut_short = not results.keys() >= set(scales)
+        return replace(answer, statuses=["interrupted"]) if cut_short else answer
+
+    return work
+
+
+def tolerance(options: argparse.Namespace) -> Work:
+    model = annotated(options)
+    from pyomo_rsa.studies.tolerance import tolerance
+
+    def work(said: list[str]) -> Answer:
+        found = _noted(tolerance(model, options.limit, **_keywords(options)), said)
+        return Answer(found, [found.status])
+
+    return work
+
+
+def ranging(options: argparse.Namespace) -> Work:
+    model, bare = plain_model(options)
+    catalogue = Catalogue(model, bare)
+    lines: dict[str, list[Any]] = {"rhs": [], "costs": []} if options.requests else {}
+    for request in options.requests:
+        targets = catalogue.requested(request)
+        components = {name: model.find_component(name) for name in {t.component for t in targets}}
+        lines[request.keyword] += [components[t.component][t.index] for t in targets]
+    from pyomo_rsa.studies.ranging import ranging
+
+    def work(said: list[str]) -> Answer:
+        progress = False if options.quiet else None
+        found = ranging(model, **lines, time_limit=options.time_limit, progress=progress)
+        return Answer(_noted(found, said), [found.status])
+
+    return work
+
+
+def listing(options: argparse.Namespace) -> Work:
+    from pyomo_rsa.cli.inventory import inventory
+
+    model, _ = plain_model(options, arrays=True)
+    return lambda said: Answer(inventory(model, options))
+
+
+MODES = {
+    None: analysis,
+    "--sweep": sweep,
+    "--tolerance": tolerance,
+    "--ranging": ranging,
+    "--list": listing,
+}
+
+
+def _keywords(options: argparse.Namespace) -> dict[str, Any]:
+    names = ("method", "solver", "time_limit", "seed", "samples", "cores")
+    progress = False if options.quiet else None
+    return {name: getattr(options, name) for name in names} | {"progress": progress}
+
+
+def _ends(options: argparse.Namespace) -> dict[str, Any]:
+    cases = ("best", "worst") if options.case == "both" else (options.case,)
+    return {"cases": cases, "gap": options.gap}
+
+
+def _noted(record: Any, notes: list[str]) -> Any:
+    return replace(record, notes=tuple(dict.fromkeys([*record.notes, *notes])))
+
+
+def _of_results(record: Any, results: Iterable[Any], page: Callable[..., str]) -> Answer:
+    statuses = [case.status for result in results for case in result.cases.values()]
+    return Answer(
+        record, statuses, all(r.always_feasible and r.always_bounded for r in results), page
+    )
