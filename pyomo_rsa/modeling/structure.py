@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Suffix
+from pyomo.core import Block, Constraint, Objective, Param, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent, Component
+from pyomo.core.base.initializer import Initializer
 from pyomo.core.kernel.base import ICategorizedObject
 
 from pyomo_rsa.errors import RSAError
@@ -22,6 +23,19 @@ _REMEDIES = {
     "Arc": "Apply TransformationFactory('network.expand_arcs') first.",
     "DerivativeVar": "Discretise the model first, as with 'dae.finite_difference'.",
 }
+
+
+def _default_rule(param: Any) -> Any:
+    return None if param._default_val is Param.NoValue else Initializer(param._default_val)
+
+
+def _set_default_rule(param: Any, rule: Any) -> None:
+    param._default_val = Param.NoValue if rule is None else rule
+
+
+# Before 6.11, a Param keeps its default as it was given. This is the view that later ones have.
+if "_default_val" in vars(Param()):
+    Param._default = property(_default_rule, _set_default_rule)
 
 
 def refuse_kernel(item: Any, label: str = "The model") -> None:

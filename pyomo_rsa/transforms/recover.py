@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pyomo.contrib.solver.common.results import Results
 from pyomo.core import Suffix
 from pyomo.opt import SolverResults
 
@@ -51,7 +50,7 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
             f"Model '{model.name}' was not made by rsa.bqp or rsa.sdp. Apply one of them and "
             "solve the result, or call analyze."
         )
-    if results is not None and not isinstance(results, Results | SolverResults):
+    if not (results is None or isinstance(results, SolverResults) or _is_current(results)):
         raise RSAError(f"results= is a {type(results).__name__}. Pass what solve() returned.")
     record = block._rsa_record
     if isinstance(record, SDPRecord):
@@ -101,11 +100,19 @@ def _proven_here(end: End, points: list[Vector], time_limit: float | None) -> Ca
     return found.cases[end.case]
 
 
+def _is_current(results: Any) -> bool:
+    """Whether it is from `pyomo.contrib.solver`, whose class moves between versions."""
+    return any(
+        kind.__name__ == "Results" and kind.__module__.startswith("pyomo.contrib.solver.")
+        for kind in type(results).__mro__
+    )
+
+
 def _dual_bound(results: Any, end: End) -> float:
     """The solver's dual bound on the high end, which holds only to its tolerances."""
     if results is None:
         return math.inf
-    if isinstance(results, Results):
+    if _is_current(results):
         ending, bound = results.termination_condition.name, results.objective_bound
     else:
         # Only Pyomo's current interfaces write this message. Some older ones, gurobi_direct

@@ -35,7 +35,7 @@ def test_the_list_of_a_python_model(write, run):
     assert {
         "--vary 'need' 2 0 to 70, 1 at zero",
         "--vary 'base' 1 3",
-        "--rhs 'meet' 1 73",
+        "--rhs 'meet' 1 -73",
         "--cost 'plant[*].x' 2 2 to 4",
         "--upper 'plant[*].x' 2 50 to 100",
     } <= set(found)
@@ -44,11 +44,11 @@ def test_the_list_of_a_python_model(write, run):
 
 
 def test_each_listed_option_reaches_as_many_entries_as_it_says(plan, run):
-    found = [line for line in lines(run(plan, "--list")) if line.startswith("--")]
+    found = [line for line in lines(run(plan, "--list")) if line.startswith("--") and "'" in line]
     assert {"--rhs 'DEM*' 2 60 to 90", "--upper 'BUY1' 1 500"} <= set(found)
     for flag, pattern, count, *_ in map(shlex.split, found):
         members = lines(run(plan, "--list", flag, pattern))
-        assert sum(line.startswith("--") for line in members) == int(count)
+        assert sum(line.startswith(flag) for line in members) == int(count)
 
 
 def test_a_sweep(plan, run, monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.sets.base import UncertaintySet, one_of, share_of
+from pyomo_rsa.modeling.sets.labels import is_default
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import Shape, ball, box, covariance, direct
 
@@ -51,4 +52,13 @@ class Ellipsoid(UncertaintySet):
     radius: Any = 1
 
     def _shape(self, scope: Scope) -> Shape:
-        return covariance(self.cov, self.radius, scope)
+        cov, what = self.cov, "Ellipsoid's cov"
+        if hasattr(cov, "columns"):
+            numbered = is_default(cov.index) or is_default(cov.columns)
+            if numbered and set(map(str, cov.index)) != set(map(str, cov.columns)):
+                raise scope.refuse(
+                    f"{what} is not square, or has labels on one axis only. Give its rows and its "
+                    "columns the same labels."
+                )
+            cov = scope.aligned(scope.aligned(cov, what, 0), what, 1).to_numpy()
+        return covariance(cov, self.radius, scope)

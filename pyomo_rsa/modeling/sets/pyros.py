@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.contrib.pyros import uncertainty_sets as pyros
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import Block, ConcreteModel, Var
 
 from pyomo_rsa.modeling.polynomial import Expander
 from pyomo_rsa.modeling.sets.relations import read_relations
@@ -33,7 +33,7 @@ def pyros_shape(given: Any, scope: Scope) -> Shape:
         return direct(box(points[0] - scope.nominal, points[0] - scope.nominal))
     if kind is pyros.IntersectionSet:
         return reduce(intersect, (pyros_shape(part, scope) for part in given.all_sets))
-    if kind is pyros.CartesianProductSet:
+    if kind is getattr(pyros, "CartesianProductSet", None):
         return product(
             [
                 pyros_shape(
@@ -56,7 +56,8 @@ def pyros_shape(given: Any, scope: Scope) -> Shape:
 
 
 def _cardinality(given: Any, scope: Scope) -> Shape:
-    up, down = given.positive_deviation, given.negative_deviation
+    up = given.positive_deviation
+    down = getattr(given, "negative_deviation", 0 * up)  # which older Pyomo lacks
     offset = given.origin - scope.nominal
     if np.array_equal(up, down):
         shape = budget(1.0 * np.abs(up), float(given.gamma))
@@ -68,12 +69,25 @@ def _cardinality(given: Any, scope: Scope) -> Shape:
     return Shape(region, offset, beside(diagonal(1.0 * up), diagonal(-1.0 * down)))
 
 
+def _constraints(given: Any, entries: list[Any], scratch: Any) -> tuple[list[Any], list[Any]]:
+    """The set's constraints and its auxiliary variables."""
+    if hasattr(pyros, "UncertaintyQuantification"):
+        found = given.set_as_constraint(uncertain_params=entries, block=scratch)
+        return found.uncertainty_cons, list(found.auxiliary_vars)
+    scratch.util = Block()  # where the sets of Pyomo 6.8.0 put their variables
+    if isinstance(given, pyros.AxisAlignedEllipsoidalSet):
+        entries = [scratch.entry]  # it alone takes whole components
+    rows = list(given.set_as_constraint(uncertain_params=entries, model=scratch).values())
+    variables = scratch.component_data_objects(Var)
+    return rows, [v for v in variables if v.parent_component() is not scratch.entry]
+
+
 def _from_constraints(given: Any, scope: Scope) -> Shape:
     scratch = ConcreteModel()
     scratch.entry = Var(range(scope.size))
     entries = list(scratch.entry.values())
-    found = given.set_as_constraint(uncertain_params=entries, block=scratch)
-    variables = entries + list(found.auxiliary_vars)
+    rows, auxiliary = _constraints(given, entries, scratch)
+    variables = entries + auxiliary
     if not all(variable.is_continuous() for variable in variables):
         raise scope.refuse(
             f"the {type(given).__name__} has integer variables, so it is nonconvex. Use its "
@@ -85,7 +99,7 @@ def _from_constraints(given: Any, scope: Scope) -> Shape:
             variable.bounds = (variable.value, variable.value)
         variable._value = float(nominal[i])  # set_value() would mark the user's Vars as stale
     expander = Expander({id(variable): i for i, variable in enumerate(variables)})
-    relations = [(scope.block, constraint.expr) for constraint in found.uncertainty_cons]
+    relations = [(scope.block, constraint.expr) for constraint in rows]
     region = replace(
         read_relations(relations, expander, nominal),
         lower=np.array([-np.inf if v.lb is None else v.lb for v in variables]) - nominal,

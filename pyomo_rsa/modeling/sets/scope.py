@@ -114,22 +114,26 @@ class Scope:
             raise self.refuse(f"{what} holds NaN or an infinite number. Give finite numbers.")
         return matrix
 
-    def aligned(
-        self, table: Any, what: str, axis: int, shared: bool = False, keys: Any = None
-    ) -> Any:
-        """A Series or frame with one axis in the order of the entries, or else of `keys`."""
-        labels = table.axes[axis]
+    def order(
+        self, labels: Any, what: str = "the matrix's index", shared: bool = False, keys: Any = None
+    ) -> list[int]:
+        """Where each entry, or else each of `keys`, is among a table's labels."""
         keys = keys or [[label] for label in self.labels] or list(map(keys_of, self.entries))
-        where = f"the {'columns' if axis else 'index'} of {what}"
         try:
-            table = table.take(positions(labels, keys, shared), axis=axis)
+            return positions(labels, keys, shared)
         except LabelError as error:
             if shared or not is_default(labels) or len(labels) != len(keys):
-                raise self.refuse(f"the {'column ' * axis}index of {what} {error}") from None
-            warn(
-                f"In block '{self.block}', only the numbers from 0 label {where}, so it is read "
-                "by position. Give it labels, or pass .to_numpy()."
-            )
+                raise self.refuse(f"{what} {error}") from None
+        warn(
+            f"In block '{self.block}', {what} has only the numbers from 0, so it is read by "
+            "position. Give it labels, or pass .to_numpy()."
+        )
+        return list(range(len(keys)))
+
+    def aligned(self, table: Any, what: str, axis: int, **options: Any) -> Any:
+        """A Series or frame with one axis put in `order`."""
+        where = f"the {'column ' * axis}index of {what}"
+        table = table.take(self.order(table.axes[axis], where, **options), axis=axis)
         for at in np.argwhere(table.isna().to_numpy())[:1]:
             cell = ", ".join(str(names[i]) for names, i in zip(table.axes, at, strict=True))
             raise self.refuse(f"{what} holds NaN at [{cell}]. Give a number in its place.")

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pyomo_rsa.modeling.sets.labels import is_default
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse, stack, widen, zeros
@@ -61,13 +60,7 @@ def budget(half: Vector, gamma: float) -> Shape:
 def covariance(given: Any, radius: Any, scope: Scope) -> Shape:
     """The ellipsoid of a user's covariance matrix."""
     if hasattr(given, "columns"):
-        numbered = is_default(given.index) or is_default(given.columns)
-        if numbered and set(map(str, given.index)) != set(map(str, given.columns)):
-            raise scope.refuse(
-                "Ellipsoid's cov is not square, or has labels on one axis only. Give its rows and "
-                "its columns the same labels."
-            )
-        given = scope.aligned(given, "Ellipsoid's cov", 0)
+        given = given.iloc[scope.order(given.index)]
     cov = scope.matrix(given, "Ellipsoid's cov", axis=1)
     if cov.shape[0] != scope.size or abs(cov - cov.T).max() > 1e-9 * abs(cov).max():
         raise scope.refuse("Ellipsoid's cov is not square and symmetric. Give a covariance.")

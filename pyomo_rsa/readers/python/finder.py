@@ -165,8 +165,7 @@ def _is_complete(model: Any) -> bool:
 def _lacks_data(abstract: Any) -> bool:
     params, sets = (abstract.component_objects(kind) for kind in (pyo.Param, pyo.Set))
     return any(item._init_values is None for item in sets if hasattr(item, "_init_values")) or any(
-        p._rule is None and getattr(p, "_default", None) is None and p.default() is p.NoValue
-        for p in params
+        p._rule is None and p._default is None for p in params
     )
 
 

@@ -122,10 +122,9 @@ class Trace:
         indices = () if param._constructed else self._varied.get(param.name, ())
         param._mutable = param._mutable or bool(indices)
         original(param, *args, **options)
-        rule = getattr(param, "_default", None)  # older Pyomo has only the value
-        if not param.is_indexed() and not param._data and rule is not None:
+        if not param.is_indexed() and not param._data and param._default is not None:
             # A scalar would take its default only when first evaluated, perhaps after the trace.
-            default = rule(param.parent_block(), None)
+            default = param._default(param.parent_block(), None)
             if self._symbol(default) is not None:
                 param._mutable = True
                 param[None] = default

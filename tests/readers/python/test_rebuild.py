@@ -112,7 +112,7 @@ FOLLOWED = {
         m.pprint()""",
     "solved and reported": """
         m.c = Constraint(expr=m.x >= m.d[1] + m.d[2])
-        SolverFactory("highs").solve(m)
+        SolverFactory("appsi_highs").solve(m)
         share = float(m.d[1]) / value(m.x)
         m.display()""",
     "clone": """
@@ -162,7 +162,7 @@ REFUSED = {
     "type test": ("m.x.setlb(m.d[2] + int(isinstance(m.d[1], int)))", "another model"),
     "random data": ("import random; m.x.setlb(m.d[2] + random.random())", "Seed any random"),
     "built on a solution": (
-        "m.c = Constraint(expr=m.x >= m.d[1]); SolverFactory('highs').solve(m)\n"
+        "m.c = Constraint(expr=m.x >= m.d[1]); SolverFactory('appsi_highs').solve(m)\n"
         "m.e = Constraint(expr=m.x >= 2 * m.x.value)",
         "after a solve",
     ),
