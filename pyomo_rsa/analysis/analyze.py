@@ -1,6 +1,5 @@
 """How good and how bad the optimal value can get."""
 
-import contextlib
 import logging
 import math
 import time
@@ -12,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_rsa.analysis.certify import step_inside, to_case, with_drivers
+from pyomo_rsa.analysis.certify import step_inside, to_case
 from pyomo_rsa.analysis.doubts import doubts
+from pyomo_rsa.analysis.explanation import explained
 from pyomo_rsa.analysis.geometry import essential
 from pyomo_rsa.analysis.methods import check_method, plan_end
 from pyomo_rsa.analysis.options import CASES, Options
@@ -95,7 +95,7 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
     before = time.time()
     scaled = ScaledProblem(problem)
     subs = {case: scaled.subproblem(case, gap=options.gap, seed=options.seed) for case in CASES}
-    nominal, first = scaled.nominal, scaled.first_point()
+    first = scaled.first_point()
     # Checking and explaining the answers takes a few more solves.
     clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
 
@@ -142,13 +142,8 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
         status = "gap" if job.finished and not job.cut_short else stopped
         ends[case] = to_case(scaled, case, bracket, options.gap, status, job.seconds)
         logger.info("%s: %r", case, ends[case])
-    with contextlib.suppress(KeyboardInterrupt):
-        for done, case in enumerate(ends):
-            point, share = scaled.incumbent(case, subs[case].bracket), 1 / (len(ends) - done)
-            ends[case] = with_drivers(scaled, ends[case], point, overtime.share(share))
-    objective = problem.sense * scaled.scaling.objective
-    return Result(
-        nominal=objective * nominal.value + 0.0 if nominal.solved else None,
+    result = Result(
+        nominal=scaled.nominal_value,
         best=ends.get("best"),
         worst=ends.get("worst"),
         always_feasible=primal.verdict,
@@ -158,9 +153,14 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
         sense=problem.sense_name,
         objective=problem.objective_name,
         nominal_scenario=problem.scenario(),
-        seconds=time.time() - started,
+        seconds=0.0,
         notes=(*problem.notes, *doubts(scaled, ends, options.method != "sample")),
+        nominal_solution=options.nominal_solution or {},
     )
+    if options.explain:
+        points = {case: scaled.incumbent(case, subs[case].bracket) for case in ends}
+        result = explained(result, scaled, points, overtime)
+    return replace(result, seconds=time.time() - started)
 
 
 def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[str, float] | None:

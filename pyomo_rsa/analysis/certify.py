@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rsa.analysis.drivers import drivers
+from pyomo_rsa.analysis.nearest_plan import nominal_plan, with_changes
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.modeling.sets.shape import box
@@ -105,7 +106,9 @@ def certified_case(
         sub.bracket.estimate = estimate / scaled.factor(case)
     step_inside(scaled, case, sub.bracket, first.u, UNLIMITED)
     result = to_case(scaled, case, sub.bracket, sub.bracket.gap, "gap", seconds)
-    return with_drivers(scaled, result, scaled.incumbent(case, sub.bracket), UNLIMITED)
+    point = scaled.incumbent(case, sub.bracket)
+    result = with_changes(scaled, result, point, nominal_plan(scaled), UNLIMITED)
+    return with_drivers(scaled, result, point, UNLIMITED)
 
 
 def _residual(lp: ParametricLP, x: Vector, u: Vector) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
 from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, used_columns, widen
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Norm, Region
@@ -53,6 +54,52 @@ def essential(problem: Problem, change: Vector, matrix: Sparse, clock: Clock = U
     """
     plainer = np.where(used_columns(matrix), change, 0.0)
     return plainer if (plainer != change).any() and locate(problem, plainer, clock)[1] else change
+
+
+class Slices:
+    """The set, with some of the entries held at their nominal values.
+
+    Each entry's change lies between `low` and `high`, and the `forced` ones cannot be zero.
+    """
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        region, basis = problem.region, problem.basis
+        self.problem, self.clock, self.widths, self.effort = problem, clock, problem.widths, 0.0
+        self.low, self.high = problem.offset + image(basis, region.lower, region.upper)
+        self.forced = (self.low > _INSIDE * self.widths) | (self.high < -_INSIDE * self.widths)
+        uses = np.bincount(basis.indices, minlength=region.size)
+        self._aligned = bool((uses == 1).all() and (np.diff(basis.indptr) <= 1).all())
+        self._box = self._aligned and not (region.A.shape[0] or region.norms)
+        self._price = 2e-3 + 1e-5 * (basis.nnz + region.A.nnz)  # the effort of one solve
+
+    def holds(self, change: Vector) -> bool:
+        """For a change whose entries are each within their limits."""
+        if not self._aligned:
+            self.effort += self._price
+            return locate(self.problem, change, self.clock)[1]
+        u = self.problem.basis.power(-1).T @ (change - self.problem.offset)
+        return self.problem.region.excess(u) <= _INSIDE
+
+    def furthest(self, gain: Vector, free: Mask) -> Vector | None:
+        """The change with the most gain in which only `free` entries move, if there is one."""
+        if self._box:
+            rest = np.where(self.forced, np.clip(0.0, self.low, self.high), 0.0)
+            return np.where(free & (gain != 0), np.where(gain > 0, self.high, self.low), rest)
+        problem, held = self.problem, np.flatnonzero(~free & (self.widths > 0))
+        unit, cost = diagonal(1 / self.widths[held]), -(problem.basis.T @ (gain * free))
+        limits = -(unit @ problem.offset[held])
+        program = problem.region.cut(sparse(unit @ problem.basis[held]), limits, limits).program()
+        cost = np.pad(
+            cost / (np.abs(cost).max(initial=0.0) or 1.0), (0, len(program.cost) - len(cost))
+        )
+        self.effort += self._price
+        u = solve(replace(program, cost=cost), self.clock).x
+        if u is None:
+            return None
+        change = problem.change(u[: problem.region.size])
+        change = np.where(free & (np.abs(change) > _INSIDE * self.widths), change, 0.0)
+        # An interior-point solver may end a hair outside.
+        return next(filter(self.holds, (change, change * (1 - 1e-7))), None)
 
 
 def joined_to_nominal(problem: Problem) -> Problem:

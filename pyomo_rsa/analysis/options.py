@@ -32,6 +32,8 @@ class Options:
     cores: int | None
     hints: tuple[Any, ...] = ()  # points of the region to try
     until_infeasible: bool = False  # whether an infeasible scenario is answer enough
+    explain: bool = True  # whether plans, changes, drivers and a conflict are wanted
+    nominal_solution: dict[str, float] | None = None  # to measure from, if one is already chosen
 
     def __post_init__(self) -> None:
         one = isinstance(self.cases, str) or not isinstance(self.cases, Iterable)

@@ -45,6 +45,11 @@ class ScaledProblem:
             self.nominal = stock if stock.status in ("infeasible", "unbounded") else self.nominal
         self.lp = self.scaling.apply(self.unscaled)
 
+    @property
+    def nominal_value(self) -> float | None:
+        """The nominal optimum in the user's units and sense, if there is one."""
+        return self.factor("worst") * self.nominal.value + 0.0 if self.nominal.solved else None
+
     def side(self, case: str) -> int:
         return 1 if case == "worst" else -1
 

@@ -1,5 +1,6 @@
 """The methods that hand a record's tables to pandas and to spreadsheets."""
 
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from pyomo_rsa._extras import require
@@ -10,8 +11,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Tabular:
-    """A record defines one of `to_frames` and `_tables`. With the second, files need no pandas."""
+class Tabular(ABC):
+    """A record gives its `_tables` as plain columns, so that the files need no pandas."""
 
     def to_frames(self) -> "dict[str, DataFrame]":
         """The tables as pandas frames, by name."""
@@ -30,8 +31,8 @@ class Tabular:
         """Write the main table: all of it or nothing."""
         write_atomically(path, as_csv(self._main_table()))
 
-    def _tables(self) -> dict[str, Columns]:
-        return {name: f.reset_index().to_dict("list") for name, f in self.to_frames().items()}
+    @abstractmethod
+    def _tables(self) -> dict[str, Columns]: ...
 
     def _main_table(self) -> Columns:
         return next(iter(self._tables().values()))

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_rsa.analysis.explanation import explained
 from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.arrays import Vector
@@ -15,6 +17,8 @@ from pyomo_rsa.report.progress import Show
 from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.convex import solve
+
+OVERTIME = 0.4  # seconds past the time limit in which a conflict may still be named
 
 
 class LineLP:
@@ -32,16 +36,15 @@ class LineLP:
         return point.status, self._unit * point.value
 
 
-def without_optimum(problem: Problem) -> Result:
+def without_optimum(problem: Problem, plan: dict[str, float] | None, clock: Clock) -> Result:
     """The result for a set in which no optimum was found: no cases, and one scenario's verdict."""
-    zero = np.zeros(len(problem.nominal))
-    status, nominal = LineLP(problem, zero).solve(0.0)
+    zero, scaled = np.zeros(len(problem.nominal)), ScaledProblem(problem)
     u = solve(problem.region.program()).x if problem.region.size else np.zeros(0)
     change = zero if u is None else problem.change(u[: problem.region.size])
     verdict = "failed" if u is None else LineLP(problem, change).solve(1.0)[0]
     scenario = problem.scenario(change)
-    return Result(
-        nominal=nominal if status == "optimal" else None,
+    result = Result(
+        nominal=scaled.nominal_value,
         best=None,
         worst=None,
         always_feasible=False if verdict == "infeasible" else None,
@@ -53,7 +56,9 @@ def without_optimum(problem: Problem) -> Result:
         nominal_scenario=problem.scenario(),
         seconds=0.0,
         notes=problem.notes,
+        nominal_solution=plan or {},
     )
+    return explained(result, scaled, {}, clock)
 
 
 def interrupted(result: Result) -> bool:

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
+from pyomo_rsa.analysis.conflict import NO_TIME, REDUCIBLE, UNCLEAR
 from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.results.records import beyond, outward
 
@@ -29,6 +30,9 @@ def _with_scenarios(result: Result, inner: Result, gap: float) -> Result:
     for verdict, scenario in _VERDICTS:
         if getattr(inner, verdict) is False and getattr(result, verdict) is not False:
             changes |= {verdict: False, scenario: getattr(inner, scenario)}
+    if "infeasible_scenario" in changes:
+        caveats = tuple(note for note in inner.notes if note in (NO_TIME, REDUCIBLE, UNCLEAR))
+        changes |= {"conflict": inner.conflict, "notes": result.notes + caveats}
     for name, found in inner.cases.items():
         sign, own = outward(result, name), result.cases.get(name)
         if own is not None and sign * found.value <= sign * own.value:

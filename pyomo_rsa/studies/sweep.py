@@ -27,6 +27,7 @@ from pyomo_rsa.results.spreadsheet import Columns
 from pyomo_rsa.results.tabular import Tabular
 from pyomo_rsa.solvers.interrupts import noting_interrupts
 from pyomo_rsa.studies.common import (
+    OVERTIME,
     check_options,
     interrupted,
     relabelled,
@@ -121,6 +122,8 @@ def sweep(
                     done[scale] = result
                     if interrupted(result):
                         raise KeyboardInterrupt
+                # One nominal plan for all, so that the scales' changes can be compared.
+                options |= {"nominal_solution": done[ordered[0]].nominal_solution}
         except KeyboardInterrupt:
             if not done:
                 raise
@@ -147,7 +150,9 @@ class _ScaleRun:
             return analyze_problem(problem, time_limit=limit, hints=self.hints, **options)
         except NoOptimumError as error:
             logger.info("At scale %g: %s", self.scale, error)
-            return replace(without_optimum(problem), seconds=time.time() - started)
+            clock = Clock(self.clock.share(1 / self.left).deadline + OVERTIME / self.left)
+            result = without_optimum(problem, options.get("nominal_solution"), clock)
+            return replace(result, seconds=time.time() - started)
 
 
 def _run(

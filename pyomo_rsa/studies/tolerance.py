@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_rsa.analysis.analyze import analyze_problem, as_options
+from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.geometry import (
     change_of,
     essential,
@@ -35,7 +36,14 @@ from pyomo_rsa.results import layouts, schema, storage
 from pyomo_rsa.results.records import ToleranceRecord
 from pyomo_rsa.results.spreadsheet import Columns
 from pyomo_rsa.results.tabular import Tabular
-from pyomo_rsa.studies.common import LineLP, check_options, interrupted, relabelled, seconds_of
+from pyomo_rsa.studies.common import (
+    OVERTIME,
+    LineLP,
+    check_options,
+    interrupted,
+    relabelled,
+    seconds_of,
+)
 
 _SMALLEST = 1e-6  # the scale below which an LP solver's own tolerance would decide
 _TIE = 1e-7  # of the room below the limit: a value this close meets it, as bounds are no sharper
@@ -110,6 +118,7 @@ def tolerance(
                         executor=pool,
                         hints=tuple(hints),
                         until_infeasible=True,
+                        explain=False,
                         **options,
                     )
                 except NoOptimumError:
@@ -124,6 +133,13 @@ def tolerance(
             status = "interrupted"
     if status == "gap" and clock.expired:
         status = "time_limit"
+    conflict, notes = None, problem.notes
+    if search.scenario and search.cause == "infeasible":
+        last = (
+            Clock.after(OVERTIME) if status == "interrupted" else Clock(clock.deadline + OVERTIME)
+        )
+        conflict, caveats = find_conflict(problem, change_of(problem, search.scenario), last)
+        notes += caveats
     return Tolerance(
         lower=search.lower,
         upper=search.upper,
@@ -135,7 +151,8 @@ def tolerance(
         objective=problem.objective_name,
         nominal_scenario=problem.scenario(),
         seconds=time.time() - started,
-        notes=problem.notes,
+        conflict=conflict,
+        notes=notes,
     )
 
 

@@ -8,7 +8,6 @@ import pytest
 
 import pyomo_rsa as rsa
 from pyomo_rsa.results import spreadsheet
-from pyomo_rsa.results.tabular import Tabular
 from tests.report.samples import settled, unusual
 
 pandas, openpyxl = pytest.importorskip("pandas"), pytest.importorskip("openpyxl")
@@ -113,12 +112,3 @@ def test_a_sweep_has_a_row_for_each_scale(tmp_path):
     assert frame["best"].isna().tolist() == [False, True]
     sweep.to_csv(tmp_path / "s.csv")
     assert rows_of(tmp_path / "s.csv")[1][:5] == ["1.0", "110.0", "100.0", "75.0", "inf"]
-
-
-def test_a_record_may_give_frames_instead_of_columns(tmp_path):
-    class Framed(Tabular):
-        def to_frames(self):
-            return {"rows": pandas.DataFrame({"name": ["=a"], "up": [math.inf]}).set_index("name")}
-
-    Framed().to_csv(tmp_path / "f.csv")
-    assert rows_of(tmp_path / "f.csv") == [["name", "up"], ["'=a", "inf"]]

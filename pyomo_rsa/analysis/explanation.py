@@ -1,0 +1,53 @@
+"""What a result says beyond its range: what changes at each end and why, and what clashes."""
+
+import contextlib
+from dataclasses import replace
+
+from pyomo_rsa.analysis.certify import with_drivers
+from pyomo_rsa.analysis.conflict import find_conflict
+from pyomo_rsa.analysis.fewest_moves import fewest_moves
+from pyomo_rsa.analysis.geometry import change_of
+from pyomo_rsa.analysis.nearest_plan import nominal_plan, with_changes
+from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.clock import Clock
+from pyomo_rsa.search.evaluate import Point
+
+_ANY_PLAN = (
+    "Time ran out before a plan near the nominal one was found for the {} case, so some of its "
+    "changes may not be needed."
+)
+
+
+def explained(
+    result: Result, scaled: ScaledProblem, points: dict[str, Point], clock: Clock
+) -> Result:
+    """The result with as much as the time allows, or as was done at Ctrl-C."""
+    nominal = result.nominal_solution or nominal_plan(scaled)
+    ends, near = result.cases, set()
+    with contextlib.suppress(KeyboardInterrupt):
+        if result.infeasible_scenario is not None:
+            result = _with_conflict(result, scaled, clock.share(0.4))
+        for name, point in points.items():
+            share, before = clock.share(0.25), ends[name]
+            ends[name] = with_changes(scaled, before, point, nominal, share)
+            near.add(name)
+            if share.expired and ends[name].changes and ends[name].solution is before.solution:
+                result = replace(result, notes=(*result.notes, _ANY_PLAN.format(name)))
+        for done, (name, point) in enumerate(points.items()):
+            share = clock.share(1 / (len(points) - done))
+            ends[name] = with_drivers(scaled, ends[name], point, share)
+    for name in points.keys() - near:  # after Ctrl-C, since no changes would be a claim
+        ends[name] = with_changes(scaled, ends[name], points[name], nominal, Clock(0.0))
+    return replace(result, best=ends.get("best"), worst=ends.get("worst"), nominal_solution=nominal)
+
+
+def _with_conflict(result: Result, scaled: ScaledProblem, clock: Clock) -> Result:
+    problem = scaled.whole
+    change = change_of(problem, result.infeasible_scenario or {})
+    change = fewest_moves(scaled, change, clock.share(0.6))
+    conflict, notes = find_conflict(problem, change, clock)
+    scenario = problem.scenario(change)
+    return replace(
+        result, infeasible_scenario=scenario, conflict=conflict, notes=result.notes + notes
+    )
