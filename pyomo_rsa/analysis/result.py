@@ -42,7 +42,10 @@ class Result(ResultRecord, Stored, Tabular):
         return layouts.entries(self)
 
     def plot(self, kind: str | None = None, *, top: int = 12) -> "Figure":
-        """The "range", the `top` "drivers" as a tornado chart, or by default both."""
+        """The "range", or a tornado chart of the `top` "drivers" or "changes"; by default all.
+
+        "component_drivers" and "component_changes" are their totals, for a large result.
+        """
         return plot_result(self, kind, top)
 
     def to_html(

@@ -17,10 +17,8 @@ _WIDTH = 8.0  # inches
 
 def new_figure(height: float) -> "Figure":
     """A figure outside pyplot: it needs no screen, and nothing has to close it."""
-    require("matplotlib.figure", "A plot")
-    from pyomo_rsa.report.figure import NotebookFigure
-
-    figure = NotebookFigure(figsize=(_WIDTH, height))
+    figures = require("pyomo_rsa.report.figure", "A plot", package="matplotlib")
+    figure: Figure = figures.NotebookFigure(figsize=(_WIDTH, height))
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     return figure
 

@@ -3,8 +3,8 @@
 import html
 from collections.abc import Sequence
 
-from pyomo_rsa.report import summary
-from pyomo_rsa.report.numbers import printable
+from pyomo_rsa.report import components, decisions, summary
+from pyomo_rsa.report.numbers import number, printable
 from pyomo_rsa.results.records import Case, ResultRecord
 
 COLOURS = {"best": "#2b7bba", "worst": "#d9662b"}
@@ -58,6 +58,45 @@ def drivers_table(result: ResultRecord, name: str, case: Case, top: int) -> Mark
     return table(header, rows, "<>>>><")
 
 
+def effects_table(result: ResultRecord, totals: dict[str, dict[str, float]], top: int) -> Markup:
+    """The drivers' totals by component."""
+    if not totals:
+        return Markup()
+    groups, cases = components.members(result.nominal_scenario), list(next(iter(totals.values())))
+    rows = [
+        [group, f"{len(groups[group]):,}", *(number(t, 6, signed=True) for t in ends.values())]
+        for group, ends in totals.items()
+    ]
+    header = ["group of inputs", "count", *(f"effect, {name} case" for name in cases)]
+    return _first_rows(header, rows[:top], len(rows), "groups")
+
+
+def change_totals_table(name: str, case: Case, top: int) -> Markup:
+    """One end's changes by component, if they are many."""
+    rows = decisions.component_rows(case)
+    header = [f"{name} case: groups of decisions", "how many change", "up by", "down by", "net"]
+    return _first_rows(header, rows[:top], len(rows), "groups") if rows else Markup()
+
+
+def changes_table(result: ResultRecord, name: str, case: Case, top: int) -> Markup:
+    """The largest changes, each with a bar on a scale that both cases share."""
+    if not case.changes:
+        same = tag("p", f"In the {name} case the plan stays as it is.")
+        return same if result.nominal_solution else Markup()
+    longest = (
+        max(abs(next(iter(end.changes.values()), 0.0)) for end in result.cases.values()) or 1.0
+    )
+    moves = decisions.largest(result, case, top)
+    rows = [[m.name, *m.cells(), _bar(m.change / longest, COLOURS[name])] for m in moves]
+    header = [f"{name} case: largest changes", "nominal plan", "new plan", "", "change", ""]
+    return _first_rows(header, rows, len(case.changes), "decisions change")
+
+
+def _first_rows(header: list[str], rows: list[list[str]], count: int, noun: str) -> Markup:
+    rest = [[f"{count - len(rows):,} more {noun}", *[""] * (len(header) - 1)]] * (count > len(rows))
+    return table(header, rows + rest, "<" + ">" * (len(header) - 1))
+
+
 def result_fragment(result: ResultRecord) -> str:
     """What a notebook shows."""
     parts = []
@@ -65,12 +104,19 @@ def result_fragment(result: ResultRecord) -> str:
         listed = ", ".join(f"{move.name} = {move.shown}" for move in moves[:5])
         more = f" and {len(moves) - 5:,} more" if len(moves) > 5 else ""
         example = f", for example with {listed or 'the nominal values'}{more}."
+        if kind == "infeasible" and result.conflict:
+            names = decisions.clashing(result.conflict, 12)
+            more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
+            example += f" These cannot all hold then: {', '.join(names[:12])}{more}."
         warning = tag("strong", f"The model can become {kind}")
         parts.append(tag("p", warning, example, style="border-left:4px solid #c22;padding:0 .6em"))
     sentence = f" ({result.sense}) {summary.reach(result)}."
     parts += [tag("p", tag("strong", result.objective), sentence), range_table(result)]
     parts += [tag("p", text) for text in summary.estimates(result) + summary.notes(result, most=20)]
-    parts += [drivers_table(result, *item, top=5) for item in reversed(result.cases.items())]
+    parts.append(effects_table(result, components.leading_effects(result), 5))
+    for item in reversed(result.cases.items()):
+        parts += [drivers_table(result, *item, top=5), change_totals_table(*item, top=5)]
+        parts.append(changes_table(result, *item, top=5))
     notes = f"{summary.entry_count(result)}. {summary.provenance(result)}"
     return fragment(*parts, tag("p", f"{summary.solvability(result)} {notes}"))
 

@@ -11,13 +11,23 @@ from typing import TYPE_CHECKING
 
 from pyomo_rsa._extras import MissingExtraError
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.report import summary
-from pyomo_rsa.report.details import details, scrolling
+from pyomo_rsa.report import components, decisions, summary
+from pyomo_rsa.report.details import CONFLICT_ROWS, details, scrolling
 from pyomo_rsa.report.labels import NO_FONT
 from pyomo_rsa.report.landscape import plot_sweep, plot_value_map
-from pyomo_rsa.report.markup import COLOURS, Markup, drivers_table, join, table, tag
+from pyomo_rsa.report.markup import (
+    COLOURS,
+    Markup,
+    change_totals_table,
+    changes_table,
+    drivers_table,
+    effects_table,
+    join,
+    table,
+    tag,
+)
 from pyomo_rsa.report.numbers import difference, number, per_cent, printable
-from pyomo_rsa.report.plots import plot_result, tornado_bars
+from pyomo_rsa.report.plots import has_plot, plot_result
 from pyomo_rsa.report.span import Span
 from pyomo_rsa.report.study_text import sweep_table
 from pyomo_rsa.report.style import STYLE
@@ -28,7 +38,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_TOP = 10
+_TOP, _MOST_MOVES = 10, 200
+_STAR = " A name with * stands for the whole group of that name."
 _STOPPED = {"time_limit": " Time ran out.", "interrupted": " The search was interrupted."}
 _MEANING = {
     "infeasible": "no plan meets all the requirements",
@@ -47,7 +58,7 @@ def page(
             raise RSAError(f"'{name}' takes what {name}(model, ...) returns, not {given!r:.60}.")
     title = title or f"How far {result.objective} can move"
     body = [tag("h1", title), *_warnings(result), *_notes(result, *(sweep or ()))]
-    body += [*_range(result), *_drivers(result)]
+    body += [*_range(result), *_drivers(result), *_changes(result)]
     if sweep is not None:
         body += _sweep(sweep)
     if value_map is not None:
@@ -69,15 +80,29 @@ def _warnings(result: ResultRecord) -> list[str]:
             + ("Here is one:" if moves else "Today's data are such a scenario.")
         )
         parts = [tag("h2", f"The model can become {kind}"), tag("p", text)]
+        header = ["input", "nominal", "scenario", ""]
+        rows = [[move.name, *move.cells()[:3]] for move in moves[:_MOST_MOVES]]
         if moves:
-            rows = [[move.name, *move.cells()[:3]] for move in moves[:5]]
-            parts.append(table(["input", "nominal", "scenario", ""], rows, "<>>>"))
+            parts.append(scrolling(table(header, rows[:5], "<>>>")))
         if len(moves) > 5:
-            parts.append(
-                tag("p", f"{len(moves) - 5:,} more inputs change too; see the details below.")
-            )
+            rest = [tag("summary", f"{len(moves) - 5:,} more inputs change too")]
+            rest += [scrolling(table(header, rows[5:], "<>>>"))]
+            rest += [tag("p", "The details below have the rest.")] * (len(moves) > _MOST_MOVES)
+            parts.append(tag("details", *rest))
+        if kind == "infeasible" and result.conflict:
+            parts += _conflict(result.conflict)
         boxes.append(tag("section", *parts, class_="alert"))
     return [*boxes]
+
+
+def _conflict(conflict: tuple[str, ...]) -> list[Markup]:
+    names = decisions.clashing(conflict, CONFLICT_ROWS)
+    items = [decisions.in_words(name) for name in names[:CONFLICT_ROWS]]
+    items += ["and more; see the details below"] * (len(names) > CONFLICT_ROWS)
+    text = "These cannot all be met there, so at least one has to give:"
+    if len(conflict) == 1:
+        text = "This cannot be met there:"
+    return [tag("p", text), tag("ul", *(tag("li", item) for item in items))]
 
 
 def _notes(*results: ResultRecord) -> list[str]:
@@ -170,21 +195,55 @@ def _drivers(result: ResultRecord) -> list[str]:
     tables = [drivers_table(result, *item, top=_TOP) for item in reversed(result.cases.items())]
     if not any(tables):
         return []
-    parts = [tag("h2", "Why")]
-    if tornado_bars(result, _TOP):
+    parts = [tag("h2", f"What moves {result.objective}")]
+    totals = effects_table(result, components.effects(result), _TOP)
+    if has_plot(result, "drivers"):
         text = (
             f"Each input's effect is its share of the change in {result.objective}. "
             "The effects in a case add up to its whole change from nominal."
         )
-        parts += [
-            tag("p", text),
-            _image(lambda: plot_result(result, "drivers", _TOP), "The drivers"),
-        ]
-    families = summary.families(result)
-    if 1 < len(families) <= min(_TOP, len(result.nominal_scenario) / 2):
-        header = ["group of inputs", "count", *(f"effect, {name} case" for name in result.cases)]
-        tables.insert(0, table(header, families, "<" + ">" * (len(header) - 1)))
+        chart = _image(lambda: plot_result(result, "drivers", _TOP), "The drivers")
+        parts.append(tag("p", text, _STAR * bool(totals)))
+        if has_plot(result, "component_drivers"):
+            parts += [
+                _image(
+                    lambda: plot_result(result, "component_drivers", _TOP), "The drivers by group"
+                ),
+                scrolling(totals),
+                tag("h3", "The single inputs that matter most"),
+            ]
+        else:
+            tables.insert(0, totals)
+        parts.append(chart)
     return [*parts, *map(scrolling, filter(None, tables))]
+
+
+def _changes(result: ResultRecord) -> list[str]:
+    if not (result.nominal_solution and result.cases):
+        return []
+    cases = dict(reversed(result.cases.items()))
+    counts = " and ".join(
+        f"{len(case.changes):,} in the {name} case" for name, case in cases.items()
+    )
+    text = (
+        "The nominal plan is the best one with every input as planned. Decisions that change, out "
+        f"of {len(result.nominal_solution):,}: {counts}. Each is in its own units."
+    )
+    parts = [tag("h2", "What you would do differently"), tag("p", text)]
+    if totals := list(filter(None, (change_totals_table(*item, _TOP) for item in cases.items()))):
+        chart = _image(
+            lambda: plot_result(result, "component_changes", _TOP), "The changes by group"
+        )
+        parts += [
+            chart,
+            *map(scrolling, totals),
+            tag("h3", "The single decisions that change most"),
+        ]
+    if has_plot(result, "changes"):
+        parts.append(
+            _image(lambda: plot_result(result, "changes", _TOP), "The changes in the plan")
+        )
+    return [*parts, *(scrolling(changes_table(result, *item, _TOP)) for item in cases.items())]
 
 
 def _sweep(sweep: SweepRecord[ResultRecord]) -> list[str]:

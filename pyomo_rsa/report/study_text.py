@@ -93,12 +93,13 @@ def tolerance_text(found: ToleranceRecord) -> str:
         lines += text.wrap(f"Fails at scale {upper}: {what} with")
         moves = summary.moves(found.nominal_scenario, found.scenario)
         lines.append(text.example(moves, found.nominal_scenario))
+        lines += text.conflict_line(found.conflict)
     if found.status != "optimal":
         why = {"time_limit": "time ran out", "interrupted": "the search was interrupted"}
         lines.append(
             f"The bracket is still open: {why.get(found.status, 'the bounds are too weak')}."
         )
-    return "\n".join(lines)
+    return "\n".join(lines + text.wrap(*summary.notes(found, most=_NOTES)))
 
 
 def _rounded(scale: float, outward: Callable[[float], int]) -> str:

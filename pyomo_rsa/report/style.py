@@ -6,6 +6,7 @@ body { margin: 0; color: #222; background: #fff; font: 16px/1.5 system-ui, sans-
 main { max-width: 52rem; margin: 0 auto; padding: 1.5rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.8rem; line-height: 1.2; }
 h2 { font-size: 1.25rem; margin: 2.2rem 0 .4rem; break-after: avoid; }
+h3 { font-size: 1rem; margin: 1.6rem 0 .2rem; }
 img { display: block; width: 100%; margin: 1rem 0; }
 footer { margin-top: 2.5rem; color: #666; font-size: .85rem; }
 summary { cursor: pointer; padding: .4rem 0; font-weight: 600; }

@@ -1,11 +1,10 @@
 """What to say about a result, before it is set as text, as HTML or as a plot."""
 
 import math
-import re
 from dataclasses import dataclass
 
 from pyomo_rsa.report.numbers import difference, number, per_cent, share
-from pyomo_rsa.results.records import Case, ResultRecord
+from pyomo_rsa.results.records import Case, ResultRecord, ToleranceRecord
 
 RANGE_HEADER = ("", "value", "change", "", "bound", "how sure")
 _STOPPED = {"time_limit": ", time limit", "interrupted": ", interrupted"}
@@ -75,24 +74,6 @@ def rest_row(rest: list[Move]) -> list[str]:
     return [f"{len(rest):,} others", "", "", "", total]
 
 
-def families(result: ResultRecord) -> list[list[str]]:
-    """The effects in each case, summed over entries that differ only in their indices."""
-    effects: dict[str, dict[str, list[float]]] = {}
-    for name, case in result.cases.items():
-        for entry, effect in case.drivers.items():
-            family = effects.setdefault(re.sub(r"\[[^\]]*\]", "[*]", entry), {})
-            family.setdefault(name, []).append(effect)
-    rows = [
-        (family, max(map(len, by_case.values())), [sum(by_case.get(n, [])) for n in result.cases])
-        for family, by_case in effects.items()
-    ]
-    rows.sort(key=lambda row: -sum(map(abs, row[2])))
-    return [
-        [family, f"{count:,}", *(number(total, 6, signed=True) for total in totals)]
-        for family, count, totals in rows
-    ]
-
-
 def drivers_title(name: str, case: Case) -> str:
     if not case.drivers:
         return f"{name} case: largest moves"
@@ -152,7 +133,7 @@ def estimates(result: ResultRecord) -> list[str]:
     ]
 
 
-def notes(*results: ResultRecord, most: int) -> list[str]:
+def notes(*results: ResultRecord | ToleranceRecord, most: int) -> list[str]:
     """What the results rest on, each said once."""
     found = list({note: None for result in results for note in result.notes})
     shown = [f"Note: {note[:600]}" for note in found[:most]]

@@ -34,7 +34,7 @@ def test_one_self_contained_page_with_every_plot(tmp_path):
     extras = {"sweep": rsa.sweep(m, [1, 2]), "value_map": rsa.value_map(m, points=5)}
     rsa.analyze(m).to_html(tmp_path / "page.html", title="Köln plan", **extras)
     page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
-    assert len(page.links) == 4 and all(link.startswith("data:image/svg") for link in page.links)
+    assert len(page.links) == 5 and all(link.startswith("data:image/svg") for link in page.links)
     assert "script" not in page.tags
     assert "Köln plan" in page.text and "cost ranges from 6 to 35" in page.text
 

@@ -58,3 +58,12 @@ def test_they_open_before_the_package_is_imported():
     script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))['sweep']))"
     root = Path(rsa.__file__).parents[1]
     assert subprocess.check_output([sys.executable, "-c", script, STORED], cwd=root).strip() == b"2"
+
+
+def test_old_results_print_and_plot_without_a_plan():
+    pytest.importorskip("matplotlib")
+    stored = pickle.loads(STORED.read_bytes())
+    for result in (stored["result"], rsa.Result.from_json(STORED.with_name("result_v1.json"))):
+        views = repr(result) + result._repr_html_()
+        assert "plan" not in views and "conflict" not in views and len(result.plot().axes) == 2
+    assert stored["sweep"].plot().axes[0].lines
