@@ -102,7 +102,7 @@ def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
 def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
     path, data, name = options.model, options.data, options.model_name
     file = PythonFile(path, data, name, options.namespace, options.encoding)
-    advise = partial(advice, file, model) if is_python(path) else lambda _: None
+    advise = partial(advice, file, model, options.requests) if is_python(path) else lambda _: None
     chosen = _choose(Catalogue(model, not is_python(path), advise), options)
     params = {target: span for target, span in chosen.items() if target.keyword == "params"}
     if params:

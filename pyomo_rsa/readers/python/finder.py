@@ -134,7 +134,8 @@ class Finder:
                 "which also takes a call such as 'build(size=3)'."
             )
         ((key, (_, model)),) = models.items()
-        if len(solves) > 1 and key in solves:
+        named = self._options.model.object_name
+        if key in solves and (solves.count(key) if named else len(solves)) > 1:
             warn(
                 f"'{self._path}' solves more than once. The analysis is of the model as the file "
                 "leaves it."

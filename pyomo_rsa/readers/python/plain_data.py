@@ -10,7 +10,7 @@ import io
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import ItemsView, Mapping, ValuesView
+from collections.abc import ItemsView, Iterable, Mapping, ValuesView
 from contextlib import redirect_stdout
 from dataclasses import replace
 from numbers import Real
@@ -23,14 +23,14 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.readers.access import read_only
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.script import parse
-from pyomo_rsa.readers.ranges.limits import OPTIONS
+from pyomo_rsa.readers.ranges.limits import OPTIONS, Limit, Request
 from pyomo_rsa.readers.ranges.nominal import Numbers
 
 _STEP = 2.0**-10
-_SHOWN = 6
+_SHOWN = 30
 
 
-def advice(file: PythonFile, model: Any, pattern: str) -> str | None:
+def advice(file: PythonFile, model: Any, requests: Iterable[Request], pattern: str) -> str | None:
     """The options that reach what the numbers called `pattern` feed; None if that is unknown."""
     name, _, index = pattern.partition("[")
     name = name.strip().rpartition(".")[2]
@@ -38,13 +38,17 @@ def advice(file: PythonFile, model: Any, pattern: str) -> str | None:
     if trial is None:
         return None
     before, after = Numbers(model), Numbers(trial)
+    # A share carries over to other numbers, which an amount does not.
+    asked = [r.interval for r in requests if r.pattern.partition("[")[0].endswith(name)]
+    shares = [i.upper.amount for i in asked if i.lower == Limit(-i.upper.amount, "share")]
+    width = f"{100 * shares[-1]:g}%" if shares and shares[-1] > 0 else "10%"
     options, exact = [], True
     for keyword in ("rhs", "costs", "lower", "upper"):
         old, new = before.values[keyword], after.values[keyword]
         moved = {key for key in old if new.get(key, old[key]) != old[key]}
         exact &= all(np.isclose(new[key], old[key] * (1 + _STEP), 1e-9, 0) for key in moved)
         found = _patterns(old, moved, index)
-        options += [f"{OPTIONS[keyword]} '{text}=10%'" for text in found]
+        options += [f"{OPTIONS[keyword]} '{text}={width}'" for text in found]
     rows = [row for row, size in before.sizes.items() if after.sizes.get(row, size) != size]
     if rows:
         return (
@@ -74,32 +78,45 @@ def _trial(file: PythonFile, name: str) -> Any:
 
 def _patterns(values: Mapping[Any, float], moved: set[Any], index: str) -> list[str]:
     """Few patterns that match the moved members, and no others but zeros."""
-    members: dict[str, list[tuple[str, bool]]] = defaultdict(list)
-    for key, value in values.items():
-        if value or key in moved:
-            members[key[0]].append((key[1], key in moved))
-    found = []
-    for family, flags in members.items():
-        hits = [name for name, hit in flags if hit]
-        wanted = set(re.findall(r"[^\s,'\"\]]+", index)) - {"*"}
+    members: dict[str, list[str]] = defaultdict(list)
+    for (family, name), value in values.items():
+        if value or (family, name) in moved:
+            members[family].append(name)
+    wanted, found = set(re.findall(r"[^\s,'\"\]]+", index)) - {"*"}, []
+    for family, names in members.items():
+        hits = [name for name in names if (family, name) in moved]
         hits = [name for name in hits if wanted <= set(_parts(name, family))] or hits
-        if len(hits) == len(flags):
+        if len(hits) == len(names):
             found.append(family)
         elif hits:
-            columns = [
-                set(column) for column in zip(*(_parts(n, family) for n in hits), strict=False)
-            ]
-            fits = [
-                name
-                for name, _ in flags
-                if all(
-                    len(c) > 1 or p in c
-                    for p, c in zip(_parts(name, family), columns, strict=False)
-                )
-            ]
-            starred = ",".join("*" if len(c) > 1 else min(c) for c in columns)
-            found += [f"{family}[{starred}]"] if fits == hits else hits
+            found += _by_slice(family, names, hits) or _by_digits(names, hits)
     return [text.replace("'", "") for text in found]
+
+
+def _by_slice(family: str, names: list[str], hits: list[str]) -> list[str]:
+    """One pattern such as `x[own,*]`, if it fits."""
+    columns = zip(*(_parts(name, family) for name in hits), strict=False)
+    starred = ["*" if len(set(column)) > 1 else column[0] for column in columns]
+    fits = [
+        name
+        for name in names
+        if all(own in ("*", part) for own, part in zip(starred, _parts(name, family), strict=False))
+    ]
+    return [f"{family}[{','.join(starred)}]"] if fits == hits else []
+
+
+def _by_digits(names: list[str], hits: list[str]) -> list[str]:
+    """Patterns such as `rows[2??]`, for a stretch of a ConstraintList."""
+
+    def masks(name: str) -> list[str]:
+        digits = len(name[:-1]) - len(name[:-1].rstrip("0123456789"))
+        return [f"{name[: -1 - n]}{'?' * n}]" for n in range(digits, 0, -1)]
+
+    spoilt = {mask for name in set(names) - set(hits) for mask in masks(name)}
+    groups: dict[str, list[str]] = defaultdict(list)
+    for name in hits:
+        groups[next((mask for mask in masks(name) if mask not in spoilt), name)].append(name)
+    return [mask if len(group) > 1 else group[0] for mask, group in groups.items()]
 
 
 def _parts(name: str, family: str) -> list[str]:

@@ -44,6 +44,15 @@ def test_the_refusal_gives_the_option_that_would_do(model, refusal, name, advice
     assert advice in refusal(model(), "--vary", f"{name}=10%")
 
 
+def test_a_stretch_of_a_constraint_list(model, refusal):
+    more = """m.rows = ConstraintList()
+floor = list(range(1, 23))
+for least in [5] * 8 + floor + [5]:
+    m.rows.add(m.x["own", "a"] >= least)"""
+    options = " ".join(f"--rhs 'rows[{index}]=5%'" for index in ("9", "1?", "2?", "30"))
+    assert f"use {options}." in refusal(model(more=more), "--vary", "floor=5%")
+
+
 def test_a_side_that_holds_more_than_the_data(model, refusal):
     assert "adapt the width" in refusal(model("need[t] + 5"), "--vary", "need=10%")
 
