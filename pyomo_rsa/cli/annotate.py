@@ -12,20 +12,18 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
-from scipy import sparse
 
+from pyomo_rsa.cli.to_set import to_set
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, list_entries
-from pyomo_rsa.modeling.messages import add_notes, listing, noting, warn
-from pyomo_rsa.modeling.sets import Box, Budget, Factors
-from pyomo_rsa.modeling.sets.base import UncertaintySet, shape_of
+from pyomo_rsa.modeling.messages import add_notes, listing, noting
+from pyomo_rsa.modeling.sets.base import shape_of
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import everything
 from pyomo_rsa.modeling.structure import the_objective
 from pyomo_rsa.modeling.to_lp import ProgramReader
 from pyomo_rsa.modeling.to_problem import assemble
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import used_columns
@@ -90,7 +88,7 @@ def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
     chosen = _in_order(_choose(Catalogue(source, bare=True), options))
     entries = [Entry(t.keyword, None, t.name, t.component, t.index, _BLOCK) for t in chosen]
     program = ArrayReader(source, entries)
-    moves, within, notes = _ranges(chosen, program.nominal, options.budget)
+    moves, within, notes = to_set(chosen, program.nominal, options.budget)
     if not moves.all():
         entries = [entries[i] for i in np.flatnonzero(moves)]
         program = ArrayReader(source, entries)
@@ -178,59 +176,12 @@ def _add_block(
     program = ProgramReader(model, the_objective(model), entries)
     with _advising(advise, [t for t in chosen if t.keyword == "params"]):
         _check_reached(entries, program.lp)
-    moves, within, notes = _ranges(chosen, program.nominal, budget)
+    moves, within, notes = to_set(chosen, program.nominal, budget)
     add_notes(model, notes)
     members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
     for i in np.flatnonzero(moves):
         members[entries[i].keyword].append(entries[i].member)
     model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
-
-
-def _ranges(
-    chosen: Mapping[Target, Interval], nominal: Vector, budget: float | None
-) -> tuple[Mask, UncertaintySet, list[str]]:
-    """Which of the chosen can move, their set, and what a result must say of it."""
-    targets = list(chosen)
-    lower, upper = np.array([chosen[t].around(n) for t, n in zip(targets, nominal, strict=True)]).T
-    for target, low, today, high in zip(targets, lower, nominal, upper, strict=True):
-        if low <= today <= high:
-            continue
-        stated = f"{chosen[target].source}: the range of '{target.name}', {low:g} to {high:g},"
-        if low > high:
-            raise RSAError(f"{stated} is empty. Give the lower limit first.")
-        if budget is not None:
-            raise RSAError(
-                f"{stated} leaves out today's value {today:g}, from which --budget counts changes. "
-                "Widen it, or leave out --budget."
-            )
-    outside = [
-        t.name for t, out in zip(targets, (nominal < lower) | (nominal > upper), strict=True) if out
-    ]
-    if outside:
-        warn(f"Today's value of {listing(outside)} is outside its range. Limits are actual values.")
-
-    moves = (lower != nominal) | (upper != nominal)
-    zeros = [
-        target.name
-        for target, moving in zip(targets, moves, strict=True)
-        if not moving and chosen[target].upper.kind == "share" and chosen[target].upper.amount
-    ]
-    advice = "A percentage of zero is zero: give a plain width to vary a zero."
-    if not moves.any():
-        names = listing([target.name for target in targets])
-        raise RSAError(
-            f"The ranges leave {names} no room to move. {advice if zeros else ''}".strip()
-        )
-    if zeros:
-        warn(f"{listing(zeros)} will not vary. {advice}")
-
-    notes = []
-    if budget is not None and 0 < budget < moves.sum():
-        notes.append(
-            f"The entries do not all reach their limits at once: their changes, each as a share "
-            f"of its room, add up to at most {budget:g} (--budget)."
-        )
-    return moves, _set(lower[moves], nominal[moves], upper[moves], budget), notes
 
 
 def _check_reached(entries: list[Entry], lp: ParametricLP) -> None:
@@ -242,15 +193,3 @@ def _check_reached(entries: list[Entry], lp: ParametricLP) -> None:
             f"No active constraint, bound or cost uses the varied values of {names}. If the file "
             "takes those numbers from Python data instead, use --rhs or --cost."
         )
-
-
-def _set(lower: Vector, nominal: Vector, upper: Vector, budget: float | None) -> UncertaintySet:
-    if budget is None or budget >= len(nominal):
-        return Box(lower=lower, upper=upper)
-    down, up = nominal - lower, upper - nominal
-    if np.allclose(down, up, rtol=1e-12, atol=0):
-        return Budget(budget, absolute=np.maximum(down, up))
-    # A change counts as its share of the room on its own side: one factor for each side.
-    sides = sparse.hstack([sparse.diags_array(up), sparse.diags_array(-down)], format="csc")
-    loadings = sides[:, np.flatnonzero(np.concatenate([up, down]))]
-    return Factors(loadings, within=Box(lower=0, upper=1) & Budget(budget, absolute=1))

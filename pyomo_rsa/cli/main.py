@@ -17,7 +17,7 @@ from pyomo_rsa.errors import RSAError, SolverUnavailableError
 from pyomo_rsa.readers.access import files_read
 
 if TYPE_CHECKING:
-    from pyomo_rsa.cli.modes import Answer
+    from pyomo_rsa.cli.modes import Reply
 
 # The library's remedies, in the words of the command line.
 _REMEDIES = {
@@ -63,7 +63,7 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
         return code
 
 
-def _answer(options: argparse.Namespace, opened: set[str], said: list[str]) -> "Answer":
+def _answer(options: argparse.Namespace, opened: set[str], said: list[str]) -> "Reply":
     import_scipy_alone()
     from pyomo_rsa.cli.modes import MODES
 
@@ -74,7 +74,7 @@ def _answer(options: argparse.Namespace, opened: set[str], said: list[str]) -> "
     return work(said)
 
 
-def _write(answer: "Answer", options: argparse.Namespace) -> None:
+def _write(answer: "Reply", options: argparse.Namespace) -> None:
     record, title = answer.record, f"Sensitivity analysis of {options.model.name}"
     writers: dict[str, Callable[[Any], Any]] = {
         "json": lambda path: record.to_json(path),
@@ -95,7 +95,7 @@ def _write(answer: "Answer", options: argparse.Namespace) -> None:
             emit(writers[printed](None), "utf-8")
 
 
-def _verdict(answer: "Answer", strict: bool) -> int:
+def _verdict(answer: "Reply", strict: bool) -> int:
     if "interrupted" in answer.statuses:
         return Exit.INTERRUPTED
     settled = set(answer.statuses) == {"optimal"} and answer.solvable

@@ -11,7 +11,7 @@ from pyomo_rsa.readers.ranges.patterns import Catalogue
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     """`record` prints and stores itself; `page` takes a path and a title as `to_html` does."""
 
     record: Any
@@ -22,14 +22,14 @@ class Answer:
 
 # Each mode reads its model and returns the work, which takes the warnings so far as they come.
 # Its imports come after the reading, so that bad input need not wait for the solvers.
-Work = Callable[[list[str]], Answer]
+Work = Callable[[list[str]], Reply]
 
 
 def analysis(options: argparse.Namespace) -> Work:
     model = annotated(options, arrays=True)
     from pyomo_rsa.analysis.analyze import analyze
 
-    def work(said: list[str]) -> Answer:
+    def work(said: list[str]) -> Reply:
         result = _noted(analyze(model, **_keywords(options), **_ends(options)), said)
         return _of_results(result, [result], result.to_html)
 
@@ -40,7 +40,7 @@ def sweep(options: argparse.Namespace) -> Work:
     model = annotated(options)
     from pyomo_rsa.studies.sweep import Sweep, sweep
 
-    def work(said: list[str]) -> Answer:
+    def work(said: list[str]) -> Reply:
         # The report is about the sets as they were declared, with the fan beside it.
         scales = options.sweep + [1.0] * (options.html is not None and 1 not in options.sweep)
         found = sweep(model, scales, **_keywords(options), **_ends(options))
@@ -61,9 +61,9 @@ def tolerance(options: argparse.Namespace) -> Work:
     model = annotated(options)
     from pyomo_rsa.studies.tolerance import tolerance
 
-    def work(said: list[str]) -> Answer:
+    def work(said: list[str]) -> Reply:
         found = _noted(tolerance(model, options.limit, **_keywords(options)), said)
-        return Answer(found, [found.status])
+        return Reply(found, [found.status])
 
     return work
 
@@ -78,10 +78,10 @@ def ranging(options: argparse.Namespace) -> Work:
         lines[request.keyword] += [components[t.component][t.index] for t in targets]
     from pyomo_rsa.studies.ranging import ranging
 
-    def work(said: list[str]) -> Answer:
+    def work(said: list[str]) -> Reply:
         progress = False if options.quiet else None
         found = ranging(model, **lines, time_limit=options.time_limit, progress=progress)
-        return Answer(_noted(found, said), [found.status])
+        return Reply(_noted(found, said), [found.status])
 
     return work
 
@@ -90,7 +90,7 @@ def listing(options: argparse.Namespace) -> Work:
     from pyomo_rsa.cli.inventory import inventory
 
     model, _ = plain_model(options, arrays=True)
-    return lambda said: Answer(inventory(model, options))
+    return lambda said: Reply(inventory(model, options))
 
 
 MODES = {
@@ -117,8 +117,8 @@ def _noted(record: Any, notes: list[str]) -> Any:
     return replace(record, notes=tuple(dict.fromkeys([*record.notes, *notes])))
 
 
-def _of_results(record: Any, results: Iterable[Any], page: Callable[..., str]) -> Answer:
+def _of_results(record: Any, results: Iterable[Any], page: Callable[..., str]) -> Reply:
     statuses = [case.status for result in results for case in result.cases.values()]
-    return Answer(
+    return Reply(
         record, statuses, all(r.always_feasible and r.always_bounded for r in results), page
     )

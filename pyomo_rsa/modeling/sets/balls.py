@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_rsa.errors import RSAError
+from pyomo_rsa.modeling.sets.alignment import is_default
 from pyomo_rsa.modeling.sets.base import UncertaintySet, one_of, share_of
-from pyomo_rsa.modeling.sets.labels import is_default
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import Shape, ball, box, covariance, direct
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo_rsa.modeling.sets.alignment import is_labelled
 from pyomo_rsa.modeling.sets.balls import Ball
 from pyomo_rsa.modeling.sets.base import UncertaintySet, shape_of
-from pyomo_rsa.modeling.sets.labels import is_labelled
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import Shape
 from pyomo_rsa.problem.matrices import sparse

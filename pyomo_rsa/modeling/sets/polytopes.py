@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_rsa.modeling.sets.alignment import is_labelled
 from pyomo_rsa.modeling.sets.base import UncertaintySet
-from pyomo_rsa.modeling.sets.labels import is_labelled
 from pyomo_rsa.modeling.sets.scope import Scope, is_mapping
 from pyomo_rsa.modeling.sets.shape import Shape, direct, everything, hull, less
 

@@ -11,7 +11,13 @@ from pyomo.core import value
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, members
 from pyomo_rsa.modeling.messages import listing, warn
-from pyomo_rsa.modeling.sets.labels import LabelError, is_default, is_labelled, keys_of, positions
+from pyomo_rsa.modeling.sets.alignment import (
+    LabelError,
+    is_default,
+    is_labelled,
+    keys_of,
+    positions,
+)
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.matrices import sparse
 

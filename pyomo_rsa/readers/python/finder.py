@@ -20,7 +20,7 @@ _BUILDERS = ("pyomo_create_model", "create_model", "build_model", "make_model", 
 _Named = Iterable[tuple[str, Any]]  # models, each with what --model-name would call it, or ""
 
 
-class Finder:
+class ModelFinder:
     """Runs as little of the script as it takes."""
 
     def __init__(self, script: Script, options: Bunch) -> None:

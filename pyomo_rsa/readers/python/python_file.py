@@ -17,7 +17,7 @@ from pyomo_rsa.modeling.messages import listing
 from pyomo_rsa.modeling.structure import refuse_kernel
 from pyomo_rsa.readers.files import MODEL_LIMIT, model_text, read_bytes
 from pyomo_rsa.readers.python.dat_text import unreadable, with_quotes
-from pyomo_rsa.readers.python.finder import Finder
+from pyomo_rsa.readers.python.finder import ModelFinder
 from pyomo_rsa.readers.python.script import Edit, Script, as_script, is_own
 
 
@@ -40,7 +40,7 @@ class PythonFile:
         )
         with as_script(self.path) as folder, self._reporting(f"'{self.path}' failed", folder):
             script = Script(self.path, self.edit)
-            finder = Finder(script, options)
+            finder = ModelFinder(script, options)
             _call(script, "pyomo_preprocess", options=options)
             model = instance = finder.model(self.name)
             refuse_kernel(model)

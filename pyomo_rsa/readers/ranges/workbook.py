@@ -19,7 +19,7 @@ from pyomo_rsa.readers.ranges.cells import decimal_mark
 from pyomo_rsa.readers.ranges.rows import HEADER_LINES, TableLine, complete, header_columns
 
 
-class _Number(str):
+class _Numeric(str):
     """A cell that holds a number, whose point is therefore in no doubt."""
 
 
@@ -37,11 +37,11 @@ def read_workbook(
             f"'{path}' is a damaged workbook ({type(error).__name__}: {error}). Save it again."
         ) from error
     cells = ((cell, row.line) for row in reversed(rows) for cell in (row.lower, row.upper))
-    typed = {cell: line for cell, line in cells if not isinstance(cell, _Number)}
+    typed = {cell: line for cell, line in cells if not isinstance(cell, _Numeric)}
     mark = decimal or decimal_mark(where, dict(reversed(typed.items())), ";")
 
     def marked(cell: str) -> str:
-        return cell.replace(".", mark) if isinstance(cell, _Number) else cell
+        return cell.replace(".", mark) if isinstance(cell, _Numeric) else cell
 
     return where, [r._replace(lower=marked(r.lower), upper=marked(r.upper)) for r in rows], mark
 
@@ -124,8 +124,8 @@ class _Book:
             header = header or texts[:]
             name, lower, upper = texts
             # A spreadsheet drops the plus of +20%. Beside -10%, it can only be a change.
-            if isinstance(upper, _Number) and re.fullmatch(r"-.*% \d.*%", f"{lower} {upper}"):
-                upper = _Number(f"+{upper}")
+            if isinstance(upper, _Numeric) and re.fullmatch(r"-.*% \d.*%", f"{lower} {upper}"):
+                upper = _Numeric(f"+{upper}")
             row = TableLine(line, name, lower, upper, line)
             if texts != header and complete(row, where):
                 yield row
@@ -156,9 +156,9 @@ class _Book:
         if is_name:
             return f"{number.normalize():f}".zfill(len(style) if set(style) == {"0"} else 0)
         if "%" not in style:
-            return _Number(value)
+            return _Numeric(value)
         sign = "+" if value > 0 and "+" in style.split(";")[0] else ""
-        return _Number(f"{sign}{(100 * number).normalize():f}%")
+        return _Numeric(f"{sign}{(100 * number).normalize():f}%")
 
 
 def _merges(xml: bytes, columns: list[int]) -> list[list[range]]:
