@@ -52,7 +52,7 @@ def test_each_listed_option_reaches_as_many_entries_as_it_says(plan, run):
 
 
 def test_a_sweep(plan, run, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # plots take time
+    monkeypatch.setitem(sys.modules, "pyomo_rsa.report.figure", None)  # plots take time
     files = "--json", "s.json", "--html", "s.html", "--csv", "s.csv"
     assert run(plan, *DEMANDS, "--sweep", "0.5,2", *files, "--strict").code == 0
     found = rsa.Sweep.from_json("s.json")

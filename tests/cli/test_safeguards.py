@@ -81,7 +81,7 @@ def test_a_file_that_the_model_only_writes_is_replaced(write, run):
     ],
 )
 def test_every_output_says_what_it_rests_on(write, run, monkeypatch, code, options, phrase):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # plots take time
+    monkeypatch.setitem(sys.modules, "pyomo_rsa.report.figure", None)  # plots take time
     files = ["--json", "r.json", "--html", "r.html"]
     out = run(write("m.py", SHOP + code), *VARY, *options, *files, "--quiet").out
     assert phrase in " ".join(out.split()) and phrase in Path("r.html").read_text(encoding="utf-8")
