@@ -159,7 +159,7 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
     )
     if options.explain:
         points = {case: scaled.incumbent(case, subs[case].bracket) for case in ends}
-        result = explained(result, scaled, points, overtime)
+        result = explained(result, scaled, points, overtime, spare=0.25)
     return replace(result, seconds=time.time() - started)
 
 

@@ -3,6 +3,8 @@
 import contextlib
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_rsa.analysis.certify import with_drivers
 from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.fewest_moves import fewest_moves
@@ -13,6 +15,7 @@ from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.search.evaluate import Point
 
+ANY_SCENARIO = "Time ran out, so the infeasible scenario may move more entries than it must."
 _ANY_PLAN = (
     "Time ran out before a plan near the nominal one was found for the {} case, so some of its "
     "changes may not be needed."
@@ -20,16 +23,24 @@ _ANY_PLAN = (
 
 
 def explained(
-    result: Result, scaled: ScaledProblem, points: dict[str, Point], clock: Clock
+    result: Result,
+    scaled: ScaledProblem,
+    points: dict[str, Point],
+    clock: Clock,
+    spare: float = 0.0,
 ) -> Result:
-    """The result with as much as the time allows, or as was done at Ctrl-C."""
+    """The result with as much as the time allows, or as was done at Ctrl-C.
+
+    The conflict and the plans are quick and cannot be estimated, so they get `spare` more seconds.
+    """
+    longer = Clock(clock.deadline + spare)
     nominal = result.nominal_solution or nominal_plan(scaled)
     ends, near = result.cases, set()
     with contextlib.suppress(KeyboardInterrupt):
         if result.infeasible_scenario is not None:
-            result = _with_conflict(result, scaled, clock.share(0.4))
+            result = _with_conflict(result, scaled, longer.share(0.5))
         for name, point in points.items():
-            share, before = clock.share(0.25), ends[name]
+            share, before = longer.share(0.3), ends[name]
             ends[name] = with_changes(scaled, before, point, nominal, share)
             near.add(name)
             if share.expired and ends[name].changes and ends[name].solution is before.solution:
@@ -45,8 +56,11 @@ def explained(
 def _with_conflict(result: Result, scaled: ScaledProblem, clock: Clock) -> Result:
     problem = scaled.whole
     change = change_of(problem, result.infeasible_scenario or {})
-    change = fewest_moves(scaled, change, clock.share(0.6))
+    share = clock.share(0.6)
+    change = fewest_moves(scaled, change, share)
+    late = share.expired and np.count_nonzero(change) > 1
     conflict, notes = find_conflict(problem, change, clock)
+    notes += (ANY_SCENARIO,) * int(late)
     scenario = problem.scenario(change)
     return replace(
         result, infeasible_scenario=scenario, conflict=conflict, notes=result.notes + notes

@@ -19,7 +19,6 @@ class Result(ResultRecord, Stored, Tabular):
     """The range of an LP's optimum over its set. It prints, plots and stores itself."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that is valid as strict JSON: an infinite number becomes a string."""
         # With a nominal plan, no changes and no conflict are findings, and so they are written.
         quiet = {"estimate", "notes"}
         if not self.nominal_solution:
@@ -32,7 +31,6 @@ class Result(ResultRecord, Stored, Tabular):
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
         return cls(**storage.decode("Result", data, schema.RESULT))
 
     def _tables(self) -> dict[str, Columns]:

@@ -6,12 +6,14 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pyomo_rsa.analysis.conflict import NO_TIME, REDUCIBLE, UNCLEAR
+from pyomo_rsa.analysis.explanation import ANY_SCENARIO
 from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.results.records import beyond, outward
 
 logger = logging.getLogger(__name__)
 
 _VERDICTS = (("always_feasible", "infeasible_scenario"), ("always_bounded", "unbounded_scenario"))
+_OF_A_CONFLICT = (ANY_SCENARIO, NO_TIME, REDUCIBLE, UNCLEAR)
 
 
 def share_findings(results: dict[float, Result], gap: float) -> dict[float, Result]:
@@ -31,7 +33,7 @@ def _with_scenarios(result: Result, inner: Result, gap: float) -> Result:
         if getattr(inner, verdict) is False and getattr(result, verdict) is not False:
             changes |= {verdict: False, scenario: getattr(inner, scenario)}
     if "infeasible_scenario" in changes:
-        caveats = tuple(note for note in inner.notes if note in (NO_TIME, REDUCIBLE, UNCLEAR))
+        caveats = tuple(note for note in inner.notes if note in _OF_A_CONFLICT)
         changes |= {"conflict": inner.conflict, "notes": result.notes + caveats}
     for name, found in inner.cases.items():
         sign, own = outward(result, name), result.cases.get(name)

@@ -56,7 +56,6 @@ class Sweep(SweepRecord[Result], storage.Stored, Tabular):
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
         checked = storage.decode("Sweep", data, schema.SWEEP)
         scales, results = checked["scales"], checked["results"]
         if not 0 < len(scales) == len(results):

@@ -54,12 +54,10 @@ class Tolerance(ToleranceRecord, storage.Stored, Tabular):
     """A bracket on the largest safe scale, which prints and stores itself."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that is valid as strict JSON: an infinite number becomes a string."""
         return storage.encode("Tolerance", storage.fields_of(self))
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
         return cls(**storage.decode("Tolerance", data, schema.TOLERANCE))
 
     def _tables(self) -> dict[str, Columns]:

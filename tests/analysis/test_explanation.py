@@ -9,6 +9,8 @@ import pytest
 
 import pyomo_rsa as rsa
 from pyomo_rsa.analysis import conflict, explanation
+from pyomo_rsa.analysis.fewest_moves import fewest_moves
+from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.modeling.to_problem import read
 from tests.analysis.small_models import purchase
@@ -102,6 +104,13 @@ def test_the_scenario_moves_the_fewest_entries(within, fewest):
     assert len(moved(result)) == fewest and sum(moved(result).values()) > 10 * fewest + 5
 
 
+def test_many_entries_in_a_ball_are_thinned():
+    scaled = ScaledProblem(read(one_plant(rsa.Ball(radius=10), capacity=460, count=40)))
+    change = fewest_moves(scaled, np.r_[np.full(40, 10 / 40**0.5), 0.0], UNLIMITED)
+    assert np.count_nonzero(change) == 37  # 36 add up to exactly the 60 that are spare
+    assert change.sum() > 60 and np.linalg.norm(change) <= 10 + 1e-8
+
+
 def test_a_smaller_conflict_elsewhere_is_preferred():
     m = one_plant(rsa.Box(absolute=2.5))
     m.lane = pyo.Constraint(expr=m.x[2] <= 12.4)
@@ -147,7 +156,8 @@ def test_without_a_ray_the_rows_are_dropped_by_solves(monkeypatch):
 
 def test_with_no_time_left_the_plans_at_hand_are_reported(monkeypatch):
     monkeypatch.setattr(
-        "pyomo_rsa.analysis.analyze.explained", lambda *a: explanation.explained(*a[:3], Clock(0))
+        "pyomo_rsa.analysis.analyze.explained",
+        lambda *a, spare: explanation.explained(*a[:3], Clock(0)),
     )
     result = rsa.analyze(purchase(rsa.Box(lower=5, upper=30)))
     assert result.conflict is None and result.infeasible_scenario["demand"] > 20
@@ -172,3 +182,9 @@ def test_the_studies_name_the_conflict_too():
         (beyond,) = rsa.sweep(purchase(rsa.Box(lower=25, upper=30)), [1])
     assert set(beyond.conflict) == clash and not beyond.cases
     assert beyond.nominal_solution == {"cheap": 8, "dear": 0}
+
+
+def test_a_recovered_case_has_its_changes():
+    relaxed = pyo.TransformationFactory("rsa.sdp").create_using(purchase(rsa.Box(absolute=7)))
+    pyo.SolverFactory("rsa.clarabel").solve(relaxed)
+    assert rsa.recover(relaxed).changes == pytest.approx({"dear": 5, "cheap": 2})
