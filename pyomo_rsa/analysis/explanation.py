@@ -56,11 +56,9 @@ def explained(
 def _with_conflict(result: Result, scaled: ScaledProblem, clock: Clock) -> Result:
     problem = scaled.whole
     change = change_of(problem, result.infeasible_scenario or {})
-    share = clock.share(0.6)
-    change = fewest_moves(scaled, change, share)
-    late = share.expired and np.count_nonzero(change) > 1
+    change, late = fewest_moves(scaled, change, clock.share(0.6))
     conflict, notes = find_conflict(problem, change, clock)
-    notes += (ANY_SCENARIO,) * int(late)
+    notes += (ANY_SCENARIO,) if late and np.count_nonzero(change) > 1 else ()
     scenario = problem.scenario(change)
     return replace(
         result, infeasible_scenario=scenario, conflict=conflict, notes=result.notes + notes

@@ -23,20 +23,26 @@ from pyomo_rsa.search.evaluate import Evaluator
 from pyomo_rsa.solvers.verified import Verified
 
 _CLEAR = 1e-6  # of the entries' widths, by which a scenario must fail, so that any solver sees it
-_EFFORT = 1.0
+_EFFORT, _GROUPS_EFFORT = 1.0, 0.05
 _TRIALS = 120  # groups of entries with their directions, in all
 
 
-def fewest_moves(scaled: ScaledProblem, change: Vector, clock: Clock) -> Vector:
-    """`change` is infeasible and in the set, and so is the answer, however early it stops."""
+def fewest_moves(scaled: ScaledProblem, change: Vector, clock: Clock) -> tuple[Vector, bool]:
+    """The scenario, and whether time ran out before each entry that it moves was tried.
+
+    `change` is infeasible and in the set, and so is the answer, however early it stops.
+    """
     if clock.expired:
-        return change
+        return change, True
     search = _Thinning(scaled, change, clock)
     search.accept(change)
     search.thin()
+    late = clock.expired
+    search.allow(_GROUPS_EFFORT)
     if any(map(search.accept, search.smaller_groups())):
         search.thin()
-    return search.change
+        late = clock.expired
+    return search.change, late
 
 
 class _Thinning:
@@ -49,13 +55,14 @@ class _Thinning:
         self.base, self.gain, self.margin = 0.0, np.zeros(len(change)), 0.0
         self._layout = SimplexLayout(lp)
         self._evaluator = Evaluator(lp, clock, upright=True).start(scaled.nominal)
-        self._allowed = math.inf
+        self._allowed = 0.0
+
+    def allow(self, effort: float) -> None:
+        self._allowed = self._evaluator.effort + self.set.effort + effort
 
     @property
     def spent(self) -> bool:
-        effort = self._evaluator.effort + self.set.effort
-        self._allowed = min(self._allowed, effort + _EFFORT)  # the first solve is not counted
-        return self.clock.expired or effort > self._allowed
+        return self.clock.expired or self._evaluator.effort + self.set.effort > self._allowed
 
     def accept(self, change: Vector | None) -> bool:
         """Take this scenario if it is proven infeasible, and clearly so."""
@@ -74,6 +81,7 @@ class _Thinning:
 
     def thin(self) -> None:
         """Until no entry that moves can be put back."""
+        self.allow(_EFFORT)
         self._concentrate()
         while any(map(self.accept, self._one_fewer())):
             self._concentrate()

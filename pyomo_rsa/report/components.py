@@ -11,13 +11,13 @@ MANY = 100  # names, from which totals come first
 
 _INDEX = re.compile(r"\[[^\]]*\]")
 # An MPS or LP file has only `row` and `column`. The writer's own components are inside the index.
-_FROM_FILE = re.compile(r"""\b((?:row|column)\[)['"]([^'"(\[]+)[(\[].*['"]\]""")
+_FROM_FILE = re.compile(r"""((?:\w+\()?(?:row|column)\[)['"]([^'"(\[]+)[(\[].*['"]\](\)?)$""")
 
 
 def component(name: str) -> str:
     """`cost(ship[*])` for `cost(ship[1,2])`."""
-    inner, found = _FROM_FILE.subn(r"\1\2(*)]", name)
-    return inner if found else _INDEX.sub("[*]", name)
+    found = _FROM_FILE.match(name)
+    return f"{found[1]}{found[2]}(*)]{found[3]}" if found else _INDEX.sub("[*]", name)
 
 
 def members(names: Iterable[str]) -> dict[str, list[str]]:

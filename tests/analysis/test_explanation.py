@@ -106,7 +106,7 @@ def test_the_scenario_moves_the_fewest_entries(within, fewest):
 
 def test_many_entries_in_a_ball_are_thinned():
     scaled = ScaledProblem(read(one_plant(rsa.Ball(radius=10), capacity=460, count=40)))
-    change = fewest_moves(scaled, np.r_[np.full(40, 10 / 40**0.5), 0.0], UNLIMITED)
+    change, _ = fewest_moves(scaled, np.r_[np.full(40, 10 / 40**0.5), 0.0], UNLIMITED)
     assert np.count_nonzero(change) == 37  # 36 add up to exactly the 60 that are spare
     assert change.sum() > 60 and np.linalg.norm(change) <= 10 + 1e-8
 
