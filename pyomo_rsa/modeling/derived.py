@@ -12,6 +12,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from pyomo_rsa.modeling.entries import Entry
 from pyomo_rsa.modeling.messages import warn
+from pyomo_rsa.modeling.structure import default_rule
 
 
 def warn_of_derived(model: Any, entries: list[Entry], sets: list[Any]) -> None:
@@ -29,7 +30,7 @@ def warn_of_derived(model: Any, entries: list[Entry], sets: list[Any]) -> None:
     for param in model.component_objects(Param, active=True):
         if id(param) in exempt or param.is_reference():
             continue
-        for initializer in (param._rule, param._default if param.mutable else None):
+        for initializer in (param._rule, default_rule(param) if param.mutable else None):
             used = [by_name[name] for name in _names(initializer) if name in by_name]
             used += [sources[key] for key in _components(initializer) if key in sources]
             if used:

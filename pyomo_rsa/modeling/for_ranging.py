@@ -10,7 +10,7 @@ from pyomo.core import Constraint, Var
 
 from pyomo_rsa.modeling.entries import Entry, entries_of
 from pyomo_rsa.modeling.messages import notes_of, noting, relaxed_integers
-from pyomo_rsa.modeling.structure import _check_component, check_model, the_objective
+from pyomo_rsa.modeling.structure import check_model, linear_blocks, the_objective
 from pyomo_rsa.modeling.terms import Terms
 from pyomo_rsa.modeling.to_lp import ProgramReader
 from pyomo_rsa.modeling.uncertain import Uncertain
@@ -35,8 +35,7 @@ def read_for_ranging(model: Any, rhs: Any, costs: Any) -> RangedLP:
     """None selects all. The model's Uncertain blocks play no part."""
     check_model(model)
     with noting() as warned, PauseGC():
-        for component in model.component_objects(active=True):
-            _check_component(component)
+        linear_blocks(model)
         objective = the_objective(model)
         lists = Uncertain(
             rhs=_limited_rows(model) if rhs is None else rhs,

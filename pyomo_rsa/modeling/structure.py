@@ -25,17 +25,18 @@ _REMEDIES = {
 }
 
 
-def _default_rule(param: Any) -> Any:
+def default_rule(param: Any) -> Any:
+    """The initializer of a Param's default, or None. Before 6.11 Pyomo kept it as it was given."""
+    if not hasattr(param, "_default_val"):
+        return param._default
     return None if param._default_val is Param.NoValue else Initializer(param._default_val)
 
 
-def _set_default_rule(param: Any, rule: Any) -> None:
-    param._default_val = Param.NoValue if rule is None else rule
-
-
-# Before 6.11, a Param keeps its default as it was given. This is the view that later ones have.
-if "_default_val" in vars(Param()):
-    Param._default = property(_default_rule, _set_default_rule)
+def drop_default(param: Any) -> None:
+    if hasattr(param, "_default_val"):
+        param._default_val = Param.NoValue
+    else:
+        param._default = None
 
 
 def refuse_kernel(item: Any, label: str = "The model") -> None:
@@ -58,15 +59,20 @@ def check_model(model: Any) -> None:
         )
 
 
-def uncertain_blocks(model: Any) -> list[Uncertain]:
-    """The active Uncertain blocks, having checked that all else belongs in a linear program."""
+def linear_blocks(model: Any) -> list[Any]:
+    """The active blocks, having checked that all in them belongs in a linear program."""
     blocks = list(model.block_data_objects(active=True))
     for block in blocks:
         for name, item in vars(block).items():  # Pyomo itself would silently leave these out
             refuse_kernel(item, f"'{name}' in '{block.name}'")
         for component in block.component_objects(active=True, descend_into=False):
             _check_component(component)
-    found = [block for block in blocks if _is_uncertain(block)]
+    return blocks
+
+
+def uncertain_blocks(model: Any) -> list[Uncertain]:
+    """The active Uncertain blocks of a linear program."""
+    found = [block for block in linear_blocks(model) if _is_uncertain(block)]
     if not found:
         idle = [b.name for b in model.block_data_objects() if _is_uncertain(b)]
         remedy = (

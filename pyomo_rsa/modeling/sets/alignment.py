@@ -11,6 +11,10 @@ from pyomo_rsa.modeling.messages import listing
 class LabelError(Exception):
     """The message continues a sentence whose subject is the table."""
 
+    def __init__(self, message: str, unmatched: bool = False) -> None:
+        super().__init__(message)
+        self.unmatched = unmatched  # whether no label at all fits
+
 
 def is_labelled(given: Any) -> bool:
     return hasattr(type(given), "iloc")
@@ -45,20 +49,13 @@ def positions(labels: Any, keys: Sequence[Sequence[Any]], shared: bool) -> list[
         for own in keys
     ]
     found = [own[0] for own in hits if own]
-    # A component's label is not spare just because each of its members has a label too.
-    fallbacks = Counter(i for own in hits for i in set(own))
-    used = {*found, *(i for i, count in fallbacks.items() if shared and count > 1)}
-    spare = [str(label) for i, label in enumerate(labels) if i not in used]
     if missing := [str(own[0]) for own, hit in zip(keys, hits, strict=True) if not hit]:
+        spare = [str(labels[i]) for i in sorted(set(range(len(labels))) - set(found))]
         unknown = f", while {listing(spare)} matched nothing" if spare else ""
         raise LabelError(
             f"has no label for {listing(missing)}{unknown}. Label each by its index or its name, "
-            "or pass .to_numpy() to go by position."
-        )
-    if spare:
-        raise LabelError(
-            f"has {listing(spare)} to spare: nothing here goes by such a label, or it has another "
-            "already. Select the labels that belong, as with .loc or .drop."
+            "or pass .to_numpy() to go by position.",
+            unmatched=not found,
         )
     for i, count in Counter(found).items():
         if count > 1 and not shared:

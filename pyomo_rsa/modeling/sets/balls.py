@@ -54,11 +54,9 @@ class Ellipsoid(UncertaintySet):
     def _shape(self, scope: Scope) -> Shape:
         cov, what = self.cov, "Ellipsoid's cov"
         if hasattr(cov, "columns"):
-            numbered = is_default(cov.index) or is_default(cov.columns)
-            if numbered and set(map(str, cov.index)) != set(map(str, cov.columns)):
-                raise scope.refuse(
-                    f"{what} is not square, or has labels on one axis only. Give its rows and its "
-                    "columns the same labels."
-                )
+            if cov.shape[0] == cov.shape[1] and is_default(cov.index) != is_default(cov.columns):
+                labels = cov.columns if is_default(cov.index) else cov.index
+                if set(map(str, cov.index)) != set(map(str, cov.columns)):
+                    cov = cov.set_axis(labels, axis=0).set_axis(labels, axis=1)
             cov = scope.aligned(scope.aligned(cov, what, 0), what, 1).to_numpy()
         return covariance(cov, self.radius, scope)

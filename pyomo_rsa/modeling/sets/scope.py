@@ -124,15 +124,15 @@ class Scope:
         self, labels: Any, what: str = "the matrix's index", shared: bool = False, keys: Any = None
     ) -> list[int]:
         """Where each entry, or else each of `keys`, is among a table's labels."""
-        keys = keys or [[label] for label in self.labels] or list(map(keys_of, self.entries))
+        keys = keys or [[*self.labels[i : i + 1], *keys_of(e)] for i, e in enumerate(self.entries)]
         try:
             return positions(labels, keys, shared)
         except LabelError as error:
-            if shared or not is_default(labels) or len(labels) != len(keys):
+            if shared or not (error.unmatched or is_default(labels)) or len(labels) != len(keys):
                 raise self.refuse(f"{what} {error}") from None
         warn(
-            f"In block '{self.block}', {what} has only the numbers from 0, so it is read by "
-            "position. Give it labels, or pass .to_numpy()."
+            f"In block '{self.block}', {what} does not name the entries, so it is read by "
+            "position. Label them, or pass .to_numpy()."
         )
         return list(range(len(keys)))
 

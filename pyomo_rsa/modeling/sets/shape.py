@@ -1,5 +1,6 @@
 """Sets as arrays in the user's units, and the ways to combine them."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -193,9 +194,18 @@ def square_root(matrix: Sparse) -> Sparse | None:
         return scale
     # On the correlations, so that an entry in small units is not mistaken for round-off.
     deviations = np.sqrt(squares[at])
-    values, vectors = np.linalg.eigh(inner.toarray() / np.outer(deviations, deviations))
+    factor = _factor(inner.toarray() / np.outer(deviations, deviations))
+    return None if factor is None else sparse(scale @ np.where(np.abs(factor) < 1e-15, 0.0, factor))
+
+
+def _factor(correlations: Vector) -> Vector | None:
+    """Cholesky's if it is safe. Its coordinates act locally, which makes bounds far tighter."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(correlations)
+        if factor.diagonal().min() > 1e-3:
+            return factor
+    values, vectors = np.linalg.eigh(correlations)
     if values[0] < -1e-8 * values[-1]:
         return None
     keep = values > 1e-13 * values[-1]
-    factor = vectors[:, keep] * np.sqrt(values[keep])
-    return sparse(scale @ np.where(np.abs(factor) < 1e-15, 0.0, factor))
+    return vectors[:, keep] * np.sqrt(values[keep])

@@ -13,6 +13,7 @@ from pyomo.core.base.PyomoModel import Model
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing, warn
+from pyomo_rsa.modeling.structure import default_rule
 from pyomo_rsa.readers.python.observer import Observer, is_model
 from pyomo_rsa.readers.python.script import Script
 
@@ -166,7 +167,7 @@ def _is_complete(model: Any) -> bool:
 def _lacks_data(abstract: Any) -> bool:
     params, sets = (abstract.component_objects(kind) for kind in (pyo.Param, pyo.Set))
     return any(item._init_values is None for item in sets if hasattr(item, "_init_values")) or any(
-        p._rule is None and p._default is None for p in params
+        p._rule is None and default_rule(p) is None for p in params
     )
 
 

@@ -20,6 +20,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.modeling.structure import drop_default
 from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.readers.python.python_file import PythonFile
@@ -168,7 +169,8 @@ def _follow(model: Any) -> None:
         if pop_sources(component) and component.ctype is pyo.Param and not annotated:
             # The analysis warns of a rule that reads an uncertain Param, but this one is followed.
             param_values(component)  # stores the defaults
-            component._rule = component._default = None
+            component._rule = None
+            drop_default(component)
 
 
 def _check_source(model: Any, member: Any, source: Any) -> None:

@@ -25,6 +25,7 @@ from pyomo.core.expr.numeric_expr import NumericValue
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.visitor import _EvaluationVisitor, identify_mutable_parameters
 
+from pyomo_rsa.modeling.structure import default_rule
 from pyomo_rsa.readers.python.hooks import Method, caller, make_mutable, patched
 
 # The source of a value that depends on varied Params in a way that was not followed.
@@ -122,9 +123,9 @@ class Trace:
         indices = () if param._constructed else self._varied.get(param.name, ())
         param._mutable = param._mutable or bool(indices)
         original(param, *args, **options)
-        if not param.is_indexed() and not param._data and param._default is not None:
+        if not param.is_indexed() and not param._data and default_rule(param) is not None:
             # A scalar would take its default only when first evaluated, perhaps after the trace.
-            default = param._default(param.parent_block(), None)
+            default = default_rule(param)(param.parent_block(), None)
             if self._symbol(default) is not None:
                 param._mutable = True
                 param[None] = default

@@ -75,13 +75,10 @@ def test_numbers_as_text_and_tuples(index, labels):
         (rsa.Box(absolute=WIDTHS[:2]), r"no label for 'p\[c\]'"),
         (rsa.Box(absolute=pd.Series([1, 2, 4])), "'0', '1' and '2' matched nothing"),
         (rsa.Box(absolute=WIDTHS[[*TOWNS, "a"]]), "'a' more than once"),
-        (rsa.Box(absolute=WIDTHS.reindex([*TOWNS, "p[a]"], fill_value=1)), "'a' to spare"),
         (rsa.Box(absolute=WIDTHS.where(WIDTHS != 2)), r"NaN at \[b\]"),
-        (rsa.Hull(POINTS.assign(day="Monday")), "'day' to spare"),
         (rsa.Hull(POINTS.rename(columns={"b": "B"})), r"'p\[b\]', while 'B' matched nothing"),
         (rsa.Hull(POINTS[:0]), "Hull is empty"),
         (rsa.Ellipsoid(COV.rename(index={"a": "z"})), r"the index of .* no label for 'p\[a\]'"),
-        (rsa.Ellipsoid(COV.reset_index(drop=True)), "one axis only"),
         (rsa.Factors(LOADINGS[["oil", "oil"]]), "'oil' more than once"),
         (rsa.Factors(LOADINGS, rsa.Ball(pd.Series({"oil": 1, "coal": 1}))), "no label for 'gas'"),
     ],
@@ -98,7 +95,20 @@ def test_an_index_that_two_components_share():
         reach(rsa.Hull(POINTS), twice=True)
 
 
-def test_a_frame_without_labels_goes_by_position_and_says_so():
+@pytest.mark.parametrize(
+    "given, plain",
+    [
+        (rsa.Box(absolute=WIDTHS.reindex([*TOWNS, "z"], fill_value=9)), rsa.Box(absolute=WIDTHS)),
+        (rsa.Hull(POINTS.assign(day="Monday")), rsa.Hull(POINTS)),
+        (rsa.Ellipsoid(COV.loc[SHUFFLED, SHUFFLED].reset_index(drop=True)), rsa.Ellipsoid(COV)),
+    ],
+)
+def test_labels_to_spare_and_a_covariance_labelled_on_one_axis(given, plain):
+    assert reach(given).expected == reach(plain)
+
+
+@pytest.mark.parametrize("labels", [None, ["first", "second", "third"]])
+def test_a_frame_that_names_no_entry_goes_by_position_and_says_so(labels):
     with pytest.warns(rsa.RSAWarning, match="read by position"):
-        found = reach(rsa.Hull(pd.DataFrame(POINTS.to_numpy())))
+        found = reach(rsa.Hull(pd.DataFrame(POINTS.to_numpy(), columns=labels)))
     assert found.expected == reach(rsa.Hull(POINTS))
