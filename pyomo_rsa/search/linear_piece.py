@@ -23,6 +23,7 @@ from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.solvers.verified import Verified
 
 _ZERO = 1e-10  # in a well-scaled LP
+_SHARE = 1e-4  # of a row's terms, from which a smaller number than that is real all the same
 
 
 class Piece(NamedTuple):
@@ -38,13 +39,12 @@ class Pieces:
     def __init__(self, lp: ParametricLP, point: Point, clock: Clock) -> None:
         self.lp, self.point, self.clock = lp, point, clock
         self._moves = sparse(lp.B.T)
-        self._mirror, self._sizes = lp.mirror(), abs(lp.A)
+        self._plans, self._duals = _Levels(lp), _Levels(lp.mirror())
         # The columns and then the rows' slacks: their levels, and what it costs to raise them.
         self._signed = np.r_[lp.nonneg, ~lp.equal]
         self._pinned = np.r_[np.zeros(len(lp.c), bool), lp.equal]
-        slack = _cleaned(lp.A @ point.x - lp.b, self._sizes @ np.abs(point.x))
-        self._level = np.r_[_cleaned(point.x), slack] * ~self._pinned
-        self._priced = self._costly(point.y)
+        self._level = np.concatenate(self._plans.of(point.x)) * ~self._pinned
+        self._y, self._priced = self._prices(point.y)
         self._tableau = _Tableau.of(lp, point.basis, self._level != 0, self._priced)
         self._detours: dict[tuple[int, bool], bool] = {}
 
@@ -54,7 +54,7 @@ class Pieces:
             return None
         rates = self._tableau.rates(self._direction(k, sign))
         blocks = np.flatnonzero((self._signed & (rates < 0)) | (self._pinned & (rates != 0)))
-        slope = self._slope(k, sign, self.point.y)
+        slope = self._slope(k, sign, self._y)
         if not len(blocks):
             return Piece(slope, math.inf)
         steps = self._level[blocks].clip(min=0) / np.abs(rates[blocks])
@@ -75,7 +75,8 @@ class Pieces:
             return None
         y = np.zeros(len(active))
         y[active] = steepest.y
-        length = self._reach(k, sign, self._costly(y))
+        y, priced = self._prices(y)
+        length = self._reach(k, sign, priced)
         return None if length is None else Piece(self._slope(k, sign, y), length)
 
     def _direction(self, k: int, sign: int) -> Vector:
@@ -85,12 +86,12 @@ class Pieces:
         return direction
 
     def _slope(self, k: int, sign: int, y: Vector) -> float:
-        return float(self._direction(k, sign) @ _cleaned(y) + sign * self.lp.d[k])
+        return float(self._direction(k, sign) @ y + sign * self.lp.d[k])
 
-    def _costly(self, y: Vector) -> Mask:
-        """The columns and slacks that every plan complementary to y leaves at zero."""
-        reduced = _cleaned(self.lp.c + self._mirror.A @ y, np.abs(y) @ self._sizes)
-        return self._signed & (np.r_[reduced, _cleaned(y)] > 0)
+    def _prices(self, y: Vector) -> tuple[Vector, Mask]:
+        """y without noise, and the columns and slacks that a complementary plan leaves at zero."""
+        y, reduced = self._duals.of(y)
+        return y, self._signed & (np.r_[reduced, y] > 0)
 
     def _has_detour(self, blocked: int, falling: bool) -> bool:
         """Whether a column or slack that costs nothing could take over from the blocked one."""
@@ -149,6 +150,30 @@ class Pieces:
         if pair is None:
             return math.inf if status == "unbounded" else None
         return float(abs(pair[0][n + k]))
+
+
+class _Levels:
+    """Tells noise in a plan from what is only small, as a cost is beside a penalty that is paid."""
+
+    def __init__(self, lp: ParametricLP) -> None:
+        self._A, self._b = lp.A, lp.b
+        self._sizes = abs(lp.A)
+        self._entries = self._sizes.tocoo()
+
+    def of(self, x: Vector) -> tuple[Vector, Vector]:
+        """The plan and its rows' slacks. A small entry stays if it counts in a row that is real."""
+        entries, real = self._entries, np.abs(x) > _ZERO
+        parts = entries.data * np.abs(x[entries.col])
+        while True:
+            terms = np.abs(self._b) + self._sizes @ np.abs(x * real)
+            beside_it = terms[entries.row]
+            counts = ~real[entries.col] & (beside_it > 0) & (parts > _SHARE * beside_it)
+            if not counts.any():
+                break
+            real[entries.col[counts]] = True
+        slacks = self._A @ (x * real) - self._b
+        noise = np.minimum(_ZERO, _SHARE * terms) + CANCELLED * terms
+        return x * real, np.where(np.abs(slacks) > noise, slacks, 0.0)
 
 
 class _Tableau:
