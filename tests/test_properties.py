@@ -26,7 +26,7 @@ ALONE = {
     "aggregation": range(106, 136, 5),
     "parts": [54],
     "largest cost": [0, 1, 2, 4],
-    "quadratic rule": [0],
+    "quadratic rule": [57, 261, 353],
     **dict.fromkeys(["small parts", "learned rule"], (1, 3, 6)),
     **dict.fromkeys(["anchored rule", "reduced rule", "stretching", "integer program"], (2, 6, 7)),
 }

@@ -44,6 +44,8 @@ class QuadraticRule(Argument):
         hopeful = self.turns < _TURNS and self.idle < 3 and self.bracket.infeasible is None
         size = sum(lp.A.shape) * max(len(lp.c), (form.outer.size + 1) ** 2)
         plain = len(form.inner_at) == 0 and not lp.equal.any() and self.bracket.threshold is None
+        # A dual with any other floor than zero folds into an equation.
+        plain = plain and bool(np.all((form.inner.lower == 0) & (form.inner.upper > 0)))
         return hopeful and plain and size <= _DENSE and _ball(form) is not None
 
     def cost(self) -> float:
