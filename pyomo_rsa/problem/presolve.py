@@ -47,7 +47,7 @@ def untouched(lp: ParametricLP) -> Presolved:
 
 def presolve(lp: ParametricLP, lower: Vector, upper: Vector) -> Presolved:
     """A smaller LP that does for all u between these limits."""
-    table = _Tableau(lp, lower, upper)
+    table = _WorkingRows(lp, lower, upper)
     slow = 0
     while slow < _SLOW_ROUNDS:
         before, refused = table.M.nnz, table.refused.sum()
@@ -60,7 +60,7 @@ def presolve(lp: ParametricLP, lower: Vector, upper: Vector) -> Presolved:
     return table.finished(lp)
 
 
-class _Tableau:
+class _WorkingRows:
     """The rows M @ (x, 1, u), each of a `kind`. The costs are last: one row, and one for each u.
 
     `terms` holds, for each entry, the total size of all that was added up to make it.
