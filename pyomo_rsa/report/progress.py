@@ -120,6 +120,8 @@ def _live(board: _Board) -> Iterator[Show]:
 
 
 def _describe(name: str, value: float, bound: float) -> str:
+    if name == "lines":  # of a ranging report
+        return f"{value:,.0f} of {bound:,.0f} lines"
     if math.isnan(value):
         return f"{name}: searching"
     if not math.isfinite(bound):

@@ -5,7 +5,7 @@ import math
 from pyomo_rsa.report.labels import labels
 from pyomo_rsa.report.numbers import number, shorten
 from pyomo_rsa.report.study_text import Table
-from pyomo_rsa.results.ranging import Line, RangingRecord
+from pyomo_rsa.results.ranging_record import RangingLine, RangingRecord
 
 _LEGEND = (
     "The optimum changes by 'down' for each unit between 'lower' and today's value, and by 'up' "
@@ -37,11 +37,11 @@ def ranging_table(found: RangingRecord, most: int | None = None) -> Table:
     return Table(sentences, ["", "lower", "down", "value", "up", "upper"], rows, "<>>>>>")
 
 
-def _cells(line: Line, blocked: str) -> list[str]:
+def _cells(line: RangingLine, blocked: str) -> list[str]:
     down, up = (blocked if math.isinf(s) else number(s, 5) for s in (line.down, line.up))
     return [number(line.lower, 6), down, number(line.value, 6), up, number(line.upper, 6)]
 
 
-def _weight(line: Line) -> float:
+def _weight(line: RangingLine) -> float:
     slopes = [abs(slope) for slope in (line.down, line.up) if math.isfinite(slope)]
     return max(slopes, default=0.0) * abs(line.value)

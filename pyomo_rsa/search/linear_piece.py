@@ -26,14 +26,14 @@ _ZERO = 1e-10  # in a well-scaled LP
 _SHARE = 1e-4  # of a row's terms, from which a smaller number than that is real all the same
 
 
-class Piece(NamedTuple):
+class LinearPiece(NamedTuple):
     """The optimum rises by `slope` for each unit of the step, up to `length` units."""
 
     slope: float
     length: float
 
 
-class Pieces:
+class SlopeFinder:
     """For a well-scaled LP and its optimum at u = 0. Entry k moves by `sign`, which is 1 or -1."""
 
     def __init__(self, lp: ParametricLP, point: Point, clock: Clock) -> None:
@@ -48,7 +48,7 @@ class Pieces:
         self._tableau = _Tableau.of(lp, point.basis, self._level != 0, self._priced)
         self._detours: dict[tuple[int, bool], bool] = {}
 
-    def by_basis(self, k: int, sign: int) -> Piece | None:
+    def by_basis(self, k: int, sign: int) -> LinearPiece | None:
         """The piece, if the optimal basis holds all of it."""
         if self._tableau is None:
             return None
@@ -56,28 +56,28 @@ class Pieces:
         blocks = np.flatnonzero((self._signed & (rates < 0)) | (self._pinned & (rates != 0)))
         slope = self._slope(k, sign, self._y)
         if not len(blocks):
-            return Piece(slope, math.inf)
+            return LinearPiece(slope, math.inf)
         steps = self._level[blocks].clip(min=0) / np.abs(rates[blocks])
         first = int(blocks[np.argmin(steps)])
         if steps.min() == 0 or self._has_detour(first, bool(rates[first] < 0)):
             return None
-        return Piece(slope, float(steps.min()))
+        return LinearPiece(slope, float(steps.min()))
 
-    def by_solving(self, k: int, sign: int) -> Piece | None:
+    def by_solving(self, k: int, sign: int) -> LinearPiece | None:
         """None if time ran out, or an answer did not pass its check."""
         step = np.zeros(len(self.lp.d))
         step[k] = sign
         tangent, active = self._tangent
         steepest = tangent.solve(step)
         if steepest.status == "infeasible":
-            return Piece(math.inf, 0.0)
+            return LinearPiece(math.inf, 0.0)
         if not steepest.solved:
             return None
         y = np.zeros(len(active))
         y[active] = steepest.y
         y, priced = self._prices(y)
         length = self._reach(k, sign, priced)
-        return None if length is None else Piece(self._slope(k, sign, y), length)
+        return None if length is None else LinearPiece(self._slope(k, sign, y), length)
 
     def _direction(self, k: int, sign: int) -> Vector:
         moves, direction = self._moves, np.zeros(len(self.lp.b))

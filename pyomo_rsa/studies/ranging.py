@@ -17,11 +17,11 @@ from pyomo_rsa.problem.scaling import largest
 from pyomo_rsa.report.progress import Progress, display
 from pyomo_rsa.report.ranging_text import ranging_table
 from pyomo_rsa.results import storage
-from pyomo_rsa.results.ranging import SCHEMA, Line, RangingRecord, columns
+from pyomo_rsa.results.ranging_record import SCHEMA, RangingLine, RangingRecord, columns
 from pyomo_rsa.results.spreadsheet import Columns
 from pyomo_rsa.results.tabular import Tabular
 from pyomo_rsa.search.evaluate import Evaluator
-from pyomo_rsa.search.linear_piece import Piece, Pieces
+from pyomo_rsa.search.linear_piece import LinearPiece, SlopeFinder
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.interrupts import noting_interrupts
 
@@ -58,7 +58,7 @@ class Ranging(RangingRecord, storage.Stored, Tabular):
     def _main_table(self) -> Columns:
         lines = {f"rhs({name})": line for name, line in self.rhs.items()}
         lines |= {f"cost({name})": line for name, line in self.costs.items()}
-        return columns(lines | dict.fromkeys(self.missing, Line(*[np.nan] * 5)))
+        return columns(lines | dict.fromkeys(self.missing, RangingLine(*[np.nan] * 5)))
 
     def __str__(self) -> str:
         return ranging_table(self).text()
@@ -101,7 +101,7 @@ def ranging(
             lines[k] = line
             show("lines", len(lines), len(ranged.entries))
         interrupted = bool(marks)
-    found: dict[str, dict[str, Line]] = {"rhs": {}, "costs": {}}
+    found: dict[str, dict[str, RangingLine]] = {"rhs": {}, "costs": {}}
     for k in sorted(lines):
         found[ranged.entries[k].keyword][ranged.entries[k].name.partition("(")[2][:-1]] = lines[k]
     missing = tuple(entry.name for k, entry in enumerate(ranged.entries) if k not in lines)
@@ -140,12 +140,12 @@ class _Finder:
         self._units = 1 / np.where(sizes > 0, sizes, 1.0)
         lp = lp.substitute(np.zeros(count), diagonal(self._units))
         point = replace(point, u=np.zeros(count))
-        self._pieces = {"rhs": Pieces(lp, point, clock)}
-        self._pieces["costs"] = Pieces(lp.mirror(), point.mirror(), clock)
+        self._pieces = {"rhs": SlopeFinder(lp, point, clock)}
+        self._pieces["costs"] = SlopeFinder(lp.mirror(), point.mirror(), clock)
         self._objective = ranged.sense * scaling.objective
         self.nominal = self._objective * point.value + 0.0
 
-    def lines(self) -> Iterator[tuple[int, Line]]:
+    def lines(self) -> Iterator[tuple[int, RangingLine]]:
         """Those that the basis settles come first, since they take a small share of the time."""
         owners = [self._pieces[entry.keyword] for entry in self.ranged.entries]
         waiting = {}
@@ -164,9 +164,11 @@ class _Finder:
             if down and up:
                 yield k, self._line(k, down, up)
 
-    def _line(self, k: int, down: Piece, up: Piece) -> Line:
+    def _line(self, k: int, down: LinearPiece, up: LinearPiece) -> RangingLine:
         value, unit = float(self.ranged.nominal[k]), float(self._units[k])
         rate = self._objective / unit * (1 if self.ranged.entries[k].keyword == "rhs" else -1)
         ends = [value - unit * down.length, value + unit * up.length]
         lower, upper = (0.0 if abs(end) < 1e-12 * abs(value) else end for end in ends)
-        return Line(value + 0.0, 0.0 - rate * down.slope, rate * up.slope + 0.0, lower, upper)
+        return RangingLine(
+            value + 0.0, 0.0 - rate * down.slope, rate * up.slope + 0.0, lower, upper
+        )

@@ -7,7 +7,7 @@ from pyomo_rsa.results import schema
 from pyomo_rsa.results.spreadsheet import Columns
 
 
-class Line(NamedTuple):
+class RangingLine(NamedTuple):
     """One number of the model, which is `value` today.
 
     The optimum has the derivative `down` from `lower` to `value`, and `up` from there to `upper`.
@@ -30,8 +30,8 @@ class RangingRecord:
     """
 
     nominal: float
-    rhs: dict[str, Line]
-    costs: dict[str, Line]
+    rhs: dict[str, RangingLine]
+    costs: dict[str, RangingLine]
     missing: tuple[str, ...]
     status: str
     sense: str
@@ -40,7 +40,9 @@ class RangingRecord:
     notes: tuple[str, ...] = ()
 
 
-_LINES = schema.by_name(schema.record({}, Line, **dict.fromkeys(Line._fields, schema.bound)))
+_LINES = schema.by_name(
+    schema.record({}, RangingLine, **dict.fromkeys(RangingLine._fields, schema.bound))
+)
 SCHEMA = schema.record(
     {"notes": schema.texts},
     nominal=schema.number,
@@ -54,6 +56,6 @@ SCHEMA = schema.record(
 )
 
 
-def columns(lines: dict[str, Line]) -> Columns:
-    fields = {key: [getattr(line, key) for line in lines.values()] for key in Line._fields}
+def columns(lines: dict[str, RangingLine]) -> Columns:
+    fields = {key: [getattr(line, key) for line in lines.values()] for key in RangingLine._fields}
     return {"name": list(lines), **fields}
