@@ -15,3 +15,7 @@ class NoOptimumError(RSAError):
 
 class RSAWarning(UserWarning):
     """An annotation that is allowed but probably not what was meant."""
+
+
+class FormulaError(RSAError):
+    """A formula of uncertain Params is undefined somewhere in the set."""

@@ -1,12 +1,10 @@
 """How good and how bad the optimal value can get."""
 
 import logging
-import math
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,21 +12,24 @@ import numpy as np
 from pyomo_rsa.analysis.certify import step_inside, to_case
 from pyomo_rsa.analysis.doubts import doubts
 from pyomo_rsa.analysis.explanation import explained
-from pyomo_rsa.analysis.geometry import essential
+from pyomo_rsa.analysis.geometry import change_of, essential
 from pyomo_rsa.analysis.methods import check_method, plan_end
 from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
-from pyomo_rsa.analysis.runner import Job, drive
+from pyomo_rsa.analysis.runner import Job
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.analysis.supervision import Supervisor
+from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
 from pyomo_rsa.analysis.workers import Workers
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.report.progress import Progress, Show, display
-from pyomo_rsa.search.bracket import Bracket
+from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
+from pyomo_rsa.problem.ledger import Ledger
+from pyomo_rsa.report.numbers import difference
+from pyomo_rsa.report.progress import Progress
+from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.corners import corner
-from pyomo_rsa.solvers.interrupts import noting_interrupts
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +71,7 @@ def analyze(
     return _analyze(problem, options, progress, started)
 
 
-def analyze_problem(problem: Problem, *, progress: Progress = None, **options: Any) -> Result:
+def analyze_problem(problem: AnyProblem, *, progress: Progress = None, **options: Any) -> Result:
     """`analyze` for a model that is already read, with any of the fields of `Options`."""
     return _analyze(problem, as_options(**options), progress, time.time())
 
@@ -81,23 +82,32 @@ def as_options(**given: Any) -> Options:
     return Options(**{k: v for k, v in defaults.items() if k != "progress"} | given)
 
 
-def _analyze(problem: Problem, options: Options, progress: Progress, started: float) -> Result:
+def _analyze(problem: AnyProblem, options: Options, progress: Progress, started: float) -> Result:
+    ledger = None
+    if isinstance(problem, VaryingProblem):
+        problem, ledger = problem.with_costs() or (problem, None)
     with options.pool() as pool:
-        if isinstance(pool, Workers) and problem.lp.large:
-            pool.wanted(at_once=True)  # the first tasks are long, and would keep it waiting
-        return _bracket(replace(options, executor=pool), problem, progress, started)
+        supervisor = Supervisor(replace(options, executor=pool), progress, started)
+        if isinstance(problem, VaryingProblem):
+            result = VaryingAnalysis(problem, supervisor.options).run(supervisor)
+        else:
+            if isinstance(pool, Workers) and problem.lp.large:
+                pool.wanted(at_once=True)  # the first tasks are long, and would keep it waiting
+            result = _bracket(problem, supervisor)
+    if ledger:
+        ends = {n: _at_own_prices(c, problem, ledger, result) for n, c in result.cases.items()}
+        result = replace(result, best=ends.get("best"), worst=ends.get("worst"))
+    return replace(result, seconds=time.time() - started)
 
 
-def _bracket(options: Options, problem: Problem, progress: Progress, started: float) -> Result:
-    limit = math.inf if options.time_limit is None else options.time_limit
+def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
+    options = supervisor.options
     for case in options.cases:
         check_method(problem, case, options)
-    before = time.time()
     scaled = ScaledProblem(problem)
     subs = {case: scaled.subproblem(case, gap=options.gap, seed=options.seed) for case in CASES}
     first = scaled.first_point()
-    # Checking and explaining the answers takes a few more solves.
-    clock = Clock(started + limit - min(2 * (time.time() - before), limit / 5))
+    clock = supervisor.begin()
 
     known = [first]
     if problem.lp.large:
@@ -108,21 +118,11 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
             sub.bracket.attain(scaled.orient(case, point))
         checks[case] = check = Feasibility(sub, None if scaled.side(case) == 1 else scaled.lp)
         jobs[case] = Job(plan_end(check, options) if case in options.cases else check.decide())
-    with display(progress) as show:
-        for case in options.cases:
-            subs[case].bracket.listener = partial(_report, show, case, scaled.factor(case))
-        try:
-            foreign = not isinstance(options.executor, Workers | None)
-            with noting_interrupts(clock.stop, patience=int(foreign)) as marks:
-                drive(list(jobs.values()), clock, options.executor)
-            interrupted = bool(marks)
-        except KeyboardInterrupt:
-            interrupted = True
+    overtime = supervisor.run(
+        jobs, {case: sub.bracket for case, sub in subs.items()}, scaled.factor
+    )
 
     primal, dual = sorted(checks.values(), key=lambda check: check.provided is not None)
-    overtime = Clock(started + 1.05 * limit + 0.4)
-    if interrupted:
-        overtime = Clock(min(overtime.deadline, time.time() + 1))
     anchor = np.mean(
         [first.u, *(w.bracket.incumbent.u for w in subs.values() if w.bracket.incumbent)], 0
     )
@@ -135,11 +135,9 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
     ends = {}
     for case in dict.fromkeys(options.cases):
         job, bracket = jobs[case], subs[case].bracket
-        bracket.listener = None
         if edged:
             step_inside(scaled, case, bracket, anchor, overtime)
-        stopped = "interrupted" if interrupted else "time_limit"
-        status = "gap" if job.finished and not job.cut_short else stopped
+        status = supervisor.status(job)
         ends[case] = to_case(scaled, case, bracket, options.gap, status, job.seconds)
         logger.info("%s: %r", case, ends[case])
     result = Result(
@@ -160,7 +158,7 @@ def _bracket(options: Options, problem: Problem, progress: Progress, started: fl
     if options.explain:
         points = {case: scaled.incumbent(case, subs[case].bracket) for case in ends}
         result = explained(result, scaled, points, overtime, spare=0.25)
-    return replace(result, seconds=time.time() - started)
+    return result
 
 
 def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[str, float] | None:
@@ -171,5 +169,12 @@ def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[st
     return problem.scenario(essential(problem, problem.change(check.witness), problem.lp.B, clock))
 
 
-def _report(show: Show, case: str, factor: float, bracket: Bracket) -> None:
-    show(case, factor * bracket.value, factor * bracket.bound)
+def _at_own_prices(case: Case, problem: AnyProblem, ledger: Ledger, result: Result) -> Case:
+    """The case with the variables that only add up costs worked out for its scenario."""
+    names, plan = problem.column_names, np.array(list(case.solution.values()))
+    plan[ledger.columns] += ledger.corrections(change_of(problem, case.scenario), plan)
+    totals, changes = {names[j]: float(plan[j]) for j in ledger.columns}, dict(case.changes)
+    for name in totals if result.nominal_solution else ():
+        changes[name] = difference(totals[name], result.nominal_solution[name])
+    ordered = sorted((item for item in changes.items() if item[1]), key=lambda item: -abs(item[1]))
+    return replace(case, solution=case.solution | totals, changes=dict(ordered))

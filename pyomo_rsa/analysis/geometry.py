@@ -1,27 +1,28 @@
 """Finding scenarios in the set's own coordinates, and how its scalings relate to each other."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
-from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.intervals import image
+from pyomo_rsa.problem.instance import Scenarios
 from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, used_columns, widen
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Norm, Region
 from pyomo_rsa.solvers.convex import solve
 
+_S = TypeVar("_S", bound=Scenarios)
 _INSIDE = 1e-9  # as a share of each entry's width
 
 
-def change_of(problem: Problem, scenario: dict[str, float]) -> Vector:
+def change_of(problem: Scenarios, scenario: dict[str, float]) -> Vector:
     return np.array([scenario[name] for name in problem.entry_names]) - problem.nominal
 
 
-def locate(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> tuple[Vector, bool]:
+def locate(problem: Scenarios, change: Vector, clock: Clock = UNLIMITED) -> tuple[Vector, bool]:
     """A point u at or near this change, and whether the change is shown to lie in the set."""
     region, target = problem.region, change - problem.offset
     widths = problem.widths
@@ -42,12 +43,14 @@ def locate(problem: Problem, change: Vector, clock: Clock = UNLIMITED) -> tuple[
     return u, pinned and holds(u)
 
 
-def holds_nominal(problem: Problem, clock: Clock = UNLIMITED) -> bool:
+def holds_nominal(problem: Scenarios, clock: Clock = UNLIMITED) -> bool:
     """If so, each scaling of the set contains all smaller ones."""
     return locate(problem, np.zeros(len(problem.nominal)), clock)[1]
 
 
-def essential(problem: Problem, change: Vector, matrix: Sparse, clock: Clock = UNLIMITED) -> Vector:
+def essential(
+    problem: Scenarios, change: Vector, matrix: Sparse, clock: Clock = UNLIMITED
+) -> Vector:
     """The change with entries that `matrix` ignores put back to nominal, if the set allows it.
 
     Costs have no part in infeasibility, so a scenario that shows it need not move them.
@@ -62,10 +65,10 @@ class Slices:
     Each entry's change lies between `low` and `high`, and the `forced` ones cannot be zero.
     """
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
+    def __init__(self, problem: Scenarios, clock: Clock) -> None:
         region, basis = problem.region, problem.basis
         self.problem, self.clock, self.widths, self.effort = problem, clock, problem.widths, 0.0
-        self.low, self.high = problem.offset + image(basis, region.lower, region.upper)
+        self.low, self.high = problem.reach
         self.forced = (self.low > _INSIDE * self.widths) | (self.high < -_INSIDE * self.widths)
         uses = np.bincount(basis.indices, minlength=region.size)
         self._aligned = bool((uses == 1).all() and (np.diff(basis.indptr) <= 1).all())
@@ -102,7 +105,7 @@ class Slices:
         return next(filter(self.holds, (change, change * (1 - 1e-7))), None)
 
 
-def joined_to_nominal(problem: Problem) -> Problem:
+def joined_to_nominal(problem: _S) -> _S:
     """The problem over all scalings of its set from 0 to 1, whose union is convex.
 
     The coordinates are (v, t), for t in [0, 1] and v in t times the region.

@@ -10,7 +10,7 @@ from typing import Any
 from pyomo_rsa.analysis.workers import Workers
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
+from pyomo_rsa.search.subproblem import End, Plan, Task
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class Job:
     seconds: float = 0.0
     finished: bool = False
     cut_short: bool = False  # whether a task ran out of its time
-    batch: list[tuple[Task, Subproblem]] = field(default_factory=list)
+    batch: list[tuple[Task, End]] = field(default_factory=list)
     begun: int = 0  # of the batch's tasks
     merged: int = 0  # in the batch's own order
     outcomes: dict[int, _Performed] = field(default_factory=dict)
@@ -135,7 +135,7 @@ def _collect(running: _Running, timeout: float) -> None:
             job.record(number, outcome)
 
 
-def _perform(step: Any, fork: Subproblem, arguments: tuple[Any, ...]) -> _Performed:
+def _perform(step: Any, fork: End, arguments: tuple[Any, ...]) -> _Performed:
     """A step's error is returned, so that an executor's own failures can be told from it."""
     started = time.perf_counter()
     result, failure = None, None

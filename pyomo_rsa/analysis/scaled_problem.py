@@ -8,7 +8,6 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.matrices import diagonal
 from pyomo_rsa.problem.presolve import presolve, untouched
 from pyomo_rsa.search.bracket import Bracket
@@ -30,9 +29,7 @@ class ScaledProblem:
         self.whole, self.presolved = problem, untouched(problem.lp)
         free = problem.lp.large and problem.lp.nonneg.mean() < 0.5  # as in a grid
         if free or problem.lp.A.nnz >= PRESOLVE_FROM:
-            low, high = problem.offset + image(
-                problem.basis, problem.region.lower, problem.region.upper
-            )
+            low, high = problem.reach
             # The way from the nominal point counts too, since the drivers follow it.
             self.presolved = presolve(problem.lp, low.clip(max=0), high.clip(min=0))
             problem = replace(problem, lp=self.presolved.lp, row_names=(), column_names=())

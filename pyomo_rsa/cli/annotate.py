@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,12 +21,11 @@ from pyomo_rsa.modeling.sets.base import shape_of
 from pyomo_rsa.modeling.sets.scope import Scope
 from pyomo_rsa.modeling.sets.shape import everything
 from pyomo_rsa.modeling.structure import the_objective
-from pyomo_rsa.modeling.to_lp import ProgramReader
+from pyomo_rsa.modeling.to_lp import ProgramReader, reached
 from pyomo_rsa.modeling.to_problem import assemble
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import used_columns
+from pyomo_rsa.problem.arrays import Mask
+from pyomo_rsa.problem.instance import AnyProblem
 from pyomo_rsa.readers.matrix.array_reader import ArrayReader, is_plain
 from pyomo_rsa.readers.matrix.linear_program import LinearProgram
 from pyomo_rsa.readers.matrix.to_model import to_model
@@ -35,11 +34,11 @@ from pyomo_rsa.readers.python.plain_data import advice
 from pyomo_rsa.readers.python.python_file import PythonFile
 from pyomo_rsa.readers.python.rebuild import rebuild
 from pyomo_rsa.readers.ranges.limits import Interval
-from pyomo_rsa.readers.ranges.patterns import Advise, Catalogue, Target
+from pyomo_rsa.readers.ranges.patterns import Advise, Catalogue, NeedsModel, Target
 from pyomo_rsa.readers.ranges.ranges_file import read_ranges
 
 _BLOCK = "command_line"
-_ORDER = ("params", "rhs", "lower", "upper", "costs")  # of the entries in a block
+_ORDER = ("params", "rhs", "lower", "upper", "costs", "coefficients")  # of the entries in a block
 
 
 def plain_model(options: argparse.Namespace, arrays: bool = False) -> tuple[Any, bool]:
@@ -57,11 +56,11 @@ def annotated(options: argparse.Namespace, arrays: bool = False) -> Any:
     """The annotated model; or if `arrays` are allowed, the `Problem` of an MPS or LP file."""
     source, notes = _read(options)
     direct = arrays and isinstance(source, LinearProgram) and (options.requests or options.ranges)
-    if not (direct and is_plain(source)):
-        return _annotated_model(_as_model(source, notes, options), options)
-    with noting() as more, PauseGC():
-        problem = _from_arrays(source, options)
-    return replace(problem, notes=tuple(dict.fromkeys([*notes, *more, *problem.notes])))
+    if direct and is_plain(source):
+        with suppress(NeedsModel), noting() as more, PauseGC():
+            problem = _from_arrays(source, options)
+            return replace(problem, notes=tuple(dict.fromkeys([*notes, *more, *problem.notes])))
+    return _annotated_model(_as_model(source, notes, options), options)
 
 
 def _read(options: argparse.Namespace) -> tuple[Any, list[str]]:
@@ -84,7 +83,7 @@ def _relax(model: Any, options: argparse.Namespace) -> None:
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
 
 
-def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> Problem:
+def _from_arrays(source: LinearProgram, options: argparse.Namespace) -> AnyProblem:
     chosen = _in_order(_choose(Catalogue(source, bare=True), options))
     entries = [Entry(t.keyword, None, t.name, t.component, t.index, _BLOCK) for t in chosen]
     program = ArrayReader(source, entries)
@@ -121,11 +120,9 @@ def _annotated_model(model: Any, options: argparse.Namespace) -> Any:
             f"Nothing in '{path}' is marked as uncertain. Say what varies with --vary, --rhs, "
             f"--cost or --ranges, for example {example}. --list shows what could."
         )
+    taken = {target.name for target in chosen}
     for entry in (entry for group in list_entries(blocks) for entry in group):
-        if (
-            Target(entry.keyword, entry.member.parent_component().name, entry.index, entry.name)
-            in chosen
-        ):
+        if entry.name in taken:
             raise RSAError(
                 f"'{entry.name}' already varies in the file's block '{entry.block}'. Leave it out, "
                 "or set the file's blocks aside with --ignore-blocks."
@@ -168,14 +165,11 @@ def _in_order(chosen: dict[Target, Interval]) -> dict[Target, Interval]:
 def _add_block(
     model: Any, chosen: Mapping[Target, Interval], budget: float | None, advise: Advise
 ) -> None:
-    components = {c.name: c for c in model.component_objects((pyo.Param, pyo.Var, pyo.Constraint))}
-    entries = [
-        Entry(t.keyword, components[t.component][t.index], t.name, t.component, t.index, _BLOCK)
-        for t in chosen
-    ]
+    member = Catalogue(model, bare=False).member
+    entries = [Entry(t.keyword, member(t), t.name, t.component, t.index, _BLOCK) for t in chosen]
     program = ProgramReader(model, the_objective(model), entries)
     with _advising(advise, [t for t in chosen if t.keyword == "params"]):
-        _check_reached(entries, program.lp)
+        _check_reached(entries, reached(program))
     moves, within, notes = to_set(chosen, program.nominal, budget)
     add_notes(model, notes)
     members: dict[str, list[Any]] = {keyword: [] for keyword in _ORDER}
@@ -184,10 +178,9 @@ def _add_block(
     model.add_component(unique_component_name(model, _BLOCK), Uncertain(**members, within=within))
 
 
-def _check_reached(entries: list[Entry], lp: ParametricLP) -> None:
-    reached = used_columns(lp.B) | used_columns(lp.C) | (lp.d != 0)
+def _check_reached(entries: list[Entry], used: Mask) -> None:
     params = [i for i, entry in enumerate(entries) if entry.keyword == "params"]
-    if params and not reached[params].any():
+    if params and not used[params].any():
         names = listing(list(dict.fromkeys(entries[i].family for i in params)))
         raise RSAError(
             f"No active constraint, bound or cost uses the varied values of {names}. If the file "

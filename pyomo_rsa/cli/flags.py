@@ -43,7 +43,7 @@ _OF_SETS = (
 # The modes, each with the flags that would have no effect on it.
 _NOT_WITH = {
     "--list": (*_OF_SETS, "--strict", *(f"--{kind}" for kind in OUTPUTS)),
-    "--ranging": (*_OF_SETS, "--vary", "--lower", "--upper", "--html"),
+    "--ranging": (*_OF_SETS, "--vary", "--lower", "--upper", "--coefficient", "--html"),
     "--sweep": (),
     "--tolerance": ("--case", "--gap", "--html"),
 }
@@ -53,6 +53,7 @@ _VARIES = {
     "costs": "objective coefficients of variables",
     "lower": "lower bounds of variables or constraints",
     "upper": "upper bounds of variables or constraints",
+    "coefficients": "numbers in the matrix; the pattern is ROWS:COLUMNS",
 }
 
 

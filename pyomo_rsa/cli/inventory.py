@@ -10,8 +10,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_rsa.modeling.messages import listing
+from pyomo_rsa.modeling.terms import row_coefficients
 from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.readers.matrix.linear_program import LinearProgram
+from pyomo_rsa.readers.matrix.to_model import to_model
 from pyomo_rsa.readers.ranges.limits import OPTIONS
 from pyomo_rsa.readers.ranges.nominal import Key, Numbers, array_numbers, param_numbers
 from pyomo_rsa.readers.ranges.patterns import Catalogue
@@ -25,6 +27,7 @@ _TITLES = {
     "costs": "Objective coefficients",
     "lower": "Lower bounds",
     "upper": "Upper bounds",
+    "coefficients": "Numbers in the matrix",
 }
 _Groups = dict[str, list[float]]  # today's values, by the pattern that matches them
 
@@ -41,12 +44,15 @@ def inventory(model: Any, options: argparse.Namespace) -> str:
         variables = model.component_data_objects(pyo.Var, active=True)
         integers = sum(not (v.fixed or v.is_continuous()) for v in variables)
     if options.requests:
+        paired = bare and any(request.keyword == "coefficients" for request in options.requests)
+        model = to_model(model, "model") if paired else model
         kinds = _selected(Catalogue(model, bare), values, options, bare)
     else:
         kinds = {key: (_by_prefix if bare else _by_component)(values[key]) for key in values}
         for key in ("rhs", "costs") if bare else ():  # among bounds, * would take the rows too
             kinds[key] = {"*": list(values[key].values())} | kinds[key] if values[key] else {}
     rows = [row for key, groups in kinds.items() for row in _rows(key, groups, options)]
+    remarks.append("--coefficient 'ROWS:COLUMNS' reaches the numbers in the matrix.")
     if integers:
         remarks.append(f"Integer variables: {integers:,}. --relax-integers makes them continuous.")
     first = next(
@@ -121,6 +127,11 @@ def _selected(
     for request in options.requests:
         keyword = request.keyword
         for target in catalogue.requested(request):
+            if keyword == "coefficients":
+                row, column = catalogue.member(target)
+                spelt = (s.index() if bare else s.name for s in (row, column))
+                kinds[keyword]["{}:{}".format(*spelt)] = row_coefficients(row, [column])
+                continue
             name = target.name if keyword == "params" else target.name.partition("(")[2][:-1]
             key = target.component, target.index if bare else name
             # A row with one limit is listed by its right-hand side alone.
@@ -136,4 +147,3 @@ def _remarks(model: Any, numbers: Numbers) -> Iterator[str]:
     if numbers.faults:
         more = len(numbers.faults) - 1
         yield f"Left out{f', with {more:,} more' * bool(more)}: {numbers.faults[0]}"
-    yield "A Param can vary where it is a right-hand side, a bound or a cost."

@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Param, Var
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.repn import generate_standard_repn
 
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.uncertain import Uncertain
@@ -21,9 +22,13 @@ _TAKES = {
     "upper": ((Var, Constraint), "Vars and Constraints"),
     "costs": ((Var,), "Vars"),
 }
+_PAIRED = {
+    "row": ((Constraint,), "Constraints first in each pair"),
+    "column": ((Var,), "Vars second in each pair"),
+}
 _MAKE_MUTABLE = (
     "Declare it with mutable=True, or name the places where it is used with rhs=, lower=, "
-    "upper= or costs=."
+    "upper=, costs= or coefficients=."
 )
 
 
@@ -40,7 +45,8 @@ class Entry:
 
 
 def entry_name(keyword: str, name: str) -> str:
-    return name if keyword == "params" else f"{'cost' if keyword == 'costs' else keyword}({name})"
+    singular = keyword if keyword == "rhs" else keyword.removesuffix("s")
+    return name if keyword == "params" else f"{singular}({name})"
 
 
 def list_entries(blocks: list[Uncertain]) -> list[list[Entry]]:
@@ -70,17 +76,66 @@ def current_value(member: Any) -> Any:
 def entries_of(lists: dict[str, list[Any]], model: Any, label: str, who: str) -> Iterator[Entry]:
     """Those of the components under each keyword. A refusal says that `who` lists them."""
     for keyword, items in lists.items():
-        for listed in items:
-            for item in listed if isinstance(listed, IndexedComponent_slice) else [listed]:
-                reference = isinstance(item, IndexedComponent) and item.is_reference()
-                for target in item.values() if reference else [item]:
-                    _check_item(target, keyword, who, model)
-                family = entry_name(keyword, item.parent_component().name)
-                for index, member, name in members(item):
-                    entry = Entry(keyword, member, entry_name(keyword, name), family, index, label)
-                    if keyword == "params":
-                        _check_parameter(entry)
-                    yield entry
+        if keyword == "coefficients":
+            for pair in items:
+                yield from _coefficients(pair, model, label, who)
+            continue
+        for item in _checked(items, keyword, who, model):
+            family = entry_name(keyword, item.parent_component().name)
+            for index, member, name in members(item):
+                entry = Entry(keyword, member, entry_name(keyword, name), family, index, label)
+                if keyword == "params":
+                    _check_parameter(entry)
+                yield entry
+
+
+def nonzeros(constraint: Any) -> list[Any]:
+    """The free variables that have a coefficient in it today."""
+    return list(generate_standard_repn(constraint.body, quadratic=False).linear_vars)
+
+
+def coefficient_entry(constraint: Any, variable: Any, label: str) -> Entry:
+    pair = constraint, variable
+    name = entry_name("coefficients", f"{constraint.name},{variable.name}")
+    family = entry_name("coefficients", ",".join(side.parent_component().name for side in pair))
+    keys = (side.index() for side in pair if side.index() is not None)
+    index = tuple(part for key in keys for part in (key if isinstance(key, tuple) else (key,)))
+    return Entry("coefficients", pair, name, family, index[0] if len(index) == 1 else index, label)
+
+
+def _coefficients(pair: list[Any], model: Any, label: str, who: str) -> Iterator[Entry]:
+    """One constraint with one variable is taken as it is, also where the number is zero."""
+    rows, columns = (
+        [member for item in _checked(side, role, who, model) for _, member, _ in members(item)]
+        for side, role in zip(pair, ("row", "column"), strict=True)
+    )
+    items = [item for side in pair for item in side]
+    plain = not any(isinstance(i, IndexedComponent_slice) or i.is_indexed() for i in items)
+    if plain and len(rows) == len(columns) == 1:
+        yield coefficient_entry(rows[0], columns[0], label)
+        return
+    place = {id(variable): number for number, variable in enumerate(columns)}
+    found = [
+        coefficient_entry(row, columns[number], label)
+        for row in rows
+        for number in sorted(place[id(v)] for v in nonzeros(row) if id(v) in place)
+    ]
+    if rows and columns and not found:
+        raise RSAError(
+            f"{who} lists '{rows[0].parent_component().name}' with "
+            f"'{columns[0].parent_component().name}' in coefficients=, but they share no nonzero. "
+            "To vary a zero, pair one constraint with one variable."
+        )
+    yield from found
+
+
+def _checked(items: list[Any], keyword: str, who: str, model: Any) -> Iterator[Any]:
+    for listed in items:
+        for item in listed if isinstance(listed, IndexedComponent_slice) else [listed]:
+            reference = isinstance(item, IndexedComponent) and item.is_reference()
+            for target in item.values() if reference else [item]:
+                _check_item(target, keyword, who, model)
+            yield item
 
 
 def members(item: Any) -> Iterator[tuple[Any, Any, str]]:
@@ -99,7 +154,8 @@ def members(item: Any) -> Iterator[tuple[Any, Any, str]]:
 
 
 def _check_item(item: Any, keyword: str, who: str, model: Any) -> None:
-    kinds, described = _TAKES[keyword]
+    kinds, described = (_TAKES | _PAIRED)[keyword]
+    keyword = "coefficients" if keyword in _PAIRED else keyword
     where = f"{who} lists"
     if keyword == "params" and isinstance(item, Real):
         raise RSAError(

@@ -4,6 +4,7 @@ Pyomo's own visitors evaluate Params. They could be used on a copy of each expre
 stand-in Vars, but that doubles the work and loses the cause of a refusal.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -13,6 +14,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from pyomo_rsa.modeling.entries import current_value
+from pyomo_rsa.modeling.smooth import FormulaTable, function_name
 
 # Sorted tuples of at most two symbols, to coefficients. Column j is the symbol j, and the change
 # in entry i is the negative symbol ~i. Values are shared, so they are never changed in place.
@@ -34,10 +36,19 @@ class NotAffine:
 
 
 class Expander(StreamBasedExpressionVisitor):
-    """Numbers the variables as it meets them. Fixed ones are constants, unless in `unfixed`."""
+    """Numbers the variables as it meets them. Fixed ones are constants, unless in `unfixed`.
 
-    def __init__(self, entry_of: Mapping[int, int], unfixed: Collection[int] = ()) -> None:
+    With a table of `formulas`, no term holds two entries.
+    """
+
+    def __init__(
+        self,
+        entry_of: Mapping[int, int],
+        unfixed: Collection[int] = (),
+        formulas: FormulaTable | None = None,
+    ) -> None:
         super().__init__()
+        self.formulas = formulas
         self.columns: list[Any] = []
         self.fixed: dict[int, Any] = {}
         self._entry_of = entry_of
@@ -88,10 +99,10 @@ class Expander(StreamBasedExpressionVisitor):
         if isinstance(node, nodes.SumExpression):
             return total(args)
         if isinstance(node, nodes.ProductExpression):
-            return _product(*args)
+            return _product(args[0], args[1], self.formulas)
         if isinstance(node, nodes.NegationExpression):
             return times(args[0], -1.0)
-        return _other(node, args)
+        return _other(node, args, self.formulas)
 
     def _leaf(self, leaf: Any) -> Polynomial | NotAffine:
         key, variable = id(leaf), leaf.is_variable_type()
@@ -104,7 +115,7 @@ class Expander(StreamBasedExpressionVisitor):
         elif variable or leaf.is_parameter_type():
             held = current_value(leaf)
             if hasattr(held, "is_potentially_variable") and not held.is_potentially_variable():
-                result = Expander(self._entry_of).expand(held)  # a Param set to an expression
+                result = Expander(self._entry_of, (), self.formulas).expand(held)  # an expression
             else:
                 result = _constant(held, leaf)
             if variable and not isinstance(result, NotAffine):
@@ -160,9 +171,13 @@ def _constant(value: Any, source: Any = None) -> Polynomial | NotAffine:
     return NotAffine(reason=f"uses '{source.name}', which {state}. Give it a numeric value")
 
 
-def _product(left: Polynomial, right: Polynomial) -> Polynomial | NotAffine:
+def _product(
+    left: Polynomial, right: Polynomial, formulas: FormulaTable | None = None
+) -> Polynomial | NotAffine:
     if len(left) == 1 and () in left:
         return times(right, left[()])
+    if formulas and math.prod(sum(s < 0 for s in symbols_of(p)) for p in (left, right)) > 10**4:
+        return NotAffine(symbols_of(left, right))  # far more Params than formulas may have
     if symbols_of(left) and len(left) * len(right) > 10**7:
         return NotAffine(symbols_of(left, right))  # too large to be any use as a quadratic
     result: Polynomial = {}
@@ -170,18 +185,24 @@ def _product(left: Polynomial, right: Polynomial) -> Polynomial | NotAffine:
         for second, b in right.items():
             if a and b:
                 key = tuple(sorted(first + second))
+                if formulas and len(key) > 1 and key[1] < 0:
+                    key = (formulas.product(*key[:2]), *key[2:])
                 if len(key) > 2:
                     return NotAffine(key)
                 result[key] = result.get(key, 0.0) + a * b
     return result
 
 
-def _other(node: Any, args: list[Polynomial]) -> Polynomial | NotAffine:
+def _other(
+    node: Any, args: list[Polynomial], formulas: FormulaTable | None
+) -> Polynomial | NotAffine:
     try:
         if all(map(_is_constant, args)):
             return _constant(node._apply_operation([arg.get((), 0.0) for arg in args]))
         if isinstance(node, nodes.DivisionExpression) and _is_constant(args[1]):
             return times(args[0], 1 / args[1].get((), 0.0))
+        if formulas and (smooth := _smooth(node, args, formulas)) is not None:
+            return smooth
     except (ArithmeticError, ValueError) as error:
         return NotAffine(reason=f"cannot be evaluated ({error}). Check the data that it uses")
     if isinstance(node, nodes.PowExpression) and _is_constant(args[1]):
@@ -191,3 +212,27 @@ def _other(node: Any, args: list[Polynomial]) -> Polynomial | NotAffine:
     if isinstance(node, nodes.DivisionExpression):
         return NotAffine(symbols_of(args[1]))
     return NotAffine(symbols_of(*args))
+
+
+def _smooth(
+    node: Any, args: list[Polynomial], formulas: FormulaTable
+) -> Polynomial | NotAffine | None:
+    """The node as a formula of entries; None if it is not one."""
+    dividing = isinstance(node, nodes.DivisionExpression)
+    if max(symbols_of(*args[dividing:]), default=0) >= 0:
+        return None
+    if dividing:
+        return _product(args[0], formulas.power(args[1], -1.0), formulas)
+    if not isinstance(node, nodes.PowExpression):
+        return formulas.function(function_name(node), args[0])
+    base, exponent = args
+    if _is_constant(exponent):
+        power = exponent.get((), 0.0)
+        return None if power in (0, 1) else formulas.power(base, power)
+    logarithm: Polynomial | None = {(): math.log(base.get((), 0.0))}
+    if not _is_constant(base):
+        logarithm = formulas.function("log", base)
+    inner = _product(logarithm or {}, exponent, formulas)
+    if isinstance(inner, NotAffine):
+        return inner
+    return formulas.function("exp", inner) if symbols_of(inner) else {(): 1.0}

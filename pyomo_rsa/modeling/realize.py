@@ -13,7 +13,7 @@ from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import entry_name
 from pyomo_rsa.modeling.messages import listing
 from pyomo_rsa.modeling.structure import check_model, the_objective
-from pyomo_rsa.modeling.terms import Terms, cost_coefficients, rhs_side, sides_of
+from pyomo_rsa.modeling.terms import Terms, cost_coefficients, rhs_side, row_coefficients, sides_of
 
 _KEYWORDS = {
     Param: ("params",),
@@ -35,6 +35,7 @@ def realize(model: Any, scenario: Mapping[str, float]) -> Any:
     found = _find(whole, scenario)
     # Other entries are changes on top of what the Params do, so they are measured first.
     _set_costs(copy, found["costs"])
+    _set_coefficients(found["coefficients"])
     rows: dict[int, tuple[Any, dict[str, float]]] = {}
     for keyword in ("rhs", "lower", "upper"):
         for member, number in found[keyword]:
@@ -64,6 +65,16 @@ def _find(model: Any, scenario: Mapping[str, float]) -> dict[str, list[tuple[Any
             for keyword in _KEYWORDS[component.ctype]:
                 if entry_name(keyword, name) in left:
                     found[keyword].append((member, float(left.pop(entry_name(keyword, name)))))
+    paired = [name for name in left if name.startswith("coefficient(")]
+    rows, columns = (
+        {member.name: member for member in model.component_data_objects(kind)} if paired else {}
+        for kind in (Constraint, Var)
+    )
+    for name in paired:
+        inner = name.removeprefix("coefficient(")[:-1]
+        halves = ((inner[:at], inner[at + 1 :]) for at, mark in enumerate(inner) if mark == ",")
+        for row, column in [h for h in halves if h[0] in rows and h[1] in columns][:1]:
+            found["coefficients"].append(((rows[row], columns[column]), float(left.pop(name))))
     if left:
         raise RSAError(
             f"The scenario sets {listing(list(left))}, which model '{model.name}' does not have, "
@@ -78,6 +89,19 @@ def _set_costs(model: Any, costs: list[tuple[Any, float]]) -> None:
         today = cost_coefficients(objective, [variable for variable, _ in costs])
         changes = ((new - old) * x for (x, new), old in zip(costs, today, strict=True))
         objective.expr = objective.expr + quicksum(changes)
+
+
+def _set_coefficients(numbers: list[tuple[Any, float]]) -> None:
+    rows: dict[int, list[Any]] = defaultdict(list)
+    for (constraint, variable), number in numbers:
+        rows[id(constraint)].append((constraint, variable, number))
+    for items in rows.values():
+        constraint = items[0][0]
+        today = row_coefficients(constraint, [variable for _, variable, _ in items])
+        changes = ((new - old) * x for (_, x, new), old in zip(items, today, strict=True))
+        lower, body, upper = sides_of(constraint)
+        body = body + quicksum(changes)
+        constraint.set_value((body, upper) if constraint.equality else (lower, body, upper))
 
 
 def _set_bound(variable: Any, side: str, number: float) -> None:

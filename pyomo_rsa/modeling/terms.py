@@ -8,10 +8,10 @@ from pyomo.core.expr import RangedExpression
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry
 from pyomo_rsa.modeling.polynomial import Expander, NotAffine, Polynomial, difference
+from pyomo_rsa.modeling.smooth import FormulaTable
 
 NO_LIMIT = 1e20  # and beyond, as for LP solvers and in MPS files
 SIDES = (("lower", 1), ("upper", -1))
-_ONLY = "Only right-hand sides, bounds and costs may be uncertain."
 
 
 def sides_of(constraint: Any) -> tuple[Any, Any, Any]:
@@ -24,23 +24,26 @@ def sides_of(constraint: Any) -> tuple[Any, Any, Any]:
 class Terms:
     """Expands expressions, and refuses those that an LP with these entries cannot hold."""
 
-    def __init__(self, entries: list[Entry], unfixed: frozenset[int] = frozenset()) -> None:
-        self.entries = entries
+    def __init__(
+        self, entries: list[Entry], unfixed: frozenset[int] = frozenset(), smooth: bool = False
+    ) -> None:
+        self.entries, self.formulas = entries, FormulaTable(len(entries))
         params = {id(e.member): i for i, e in enumerate(entries) if e.keyword == "params"}
-        self.expander = Expander(params, unfixed)
+        self.expander = Expander(params, unfixed, self.formulas if smooth and params else None)
 
     def affine(self, expr: Any, kind: str, owner: Any) -> Polynomial:
-        """The expansion, in which only an objective may multiply an entry by a variable."""
+        """The expansion, in which a term is at most one entry times one variable."""
+        self.formulas.owner = kind, owner
         terms = self.expander.expand(expr)
         if isinstance(terms, NotAffine):
-            reason = terms.reason or self._nonlinear(terms.symbols, product=False)
+            reason = terms.reason or self._nonlinear(terms.symbols)
             raise RSAError(f"{kind} '{owner.name}' {reason}.")
         for key, weight in terms.items():
             if weight != weight or (key and math.isinf(weight)):
                 found = "NaN" if weight != weight else "an infinite coefficient"
                 raise RSAError(f"{kind} '{owner.name}' holds {found}. Check the data that it uses.")
-            if len(key) == 2 and weight and not (kind == "Objective" and key[0] < 0 <= key[1]):
-                raise RSAError(f"{kind} '{owner.name}' {self._nonlinear(key, product=True)}.")
+            if len(key) == 2 and weight and not key[0] < 0 <= key[1]:
+                raise RSAError(f"{kind} '{owner.name}' {self._nonlinear(key)}.")
         return terms
 
     def limit(self, expr: Any, sign: int, kind: str, owner: Any) -> Polynomial | None:
@@ -75,28 +78,19 @@ class Terms:
                 limits[side] = difference(limit, constant)
         return body, limits
 
-    def _nonlinear(self, symbols: tuple[int, ...], product: bool) -> str:
-        entries = [self.entries[~s] for s in dict.fromkeys(symbols) if s < 0]
+    def _nonlinear(self, symbols: tuple[int, ...]) -> str:
         variables = [self.expander.columns[s].name for s in symbols if s >= 0]
-        if not entries or len(variables) > 1:
+        if variables:
             return (
                 f"is nonlinear in the variable '{variables[0]}'. Only linear programs can be "
                 "analysed: linearise the term, or fix the variable"
             )
-        first = entries[0]
-        remedy = f"Take '{first.name}' out of the block '{first.block}'"
-        if product and variables:
-            return (
-                f"multiplies the uncertain Param '{first.name}' by the variable "
-                f"'{variables[0]}'. {_ONLY} {remedy}"
-            )
-        what = f"is nonlinear in the uncertain Param '{first.name}'"
-        if len(entries) > 1 and (product or variables):
-            what = (
-                f"holds a product of the uncertain entries '{first.name}' and '{entries[1].name}'"
-            )
+        inputs = self.formulas.used({~s for s in symbols})[1].inputs.tolist()
+        first = self.entries[min([*inputs, *(~s for s in symbols)])]
         return (
-            f"{what}. Entries must enter affinely. {remedy}, or make the whole term one "
+            f"is nonlinear in the uncertain Param '{first.name}'. Up to three Params may enter "
+            "through products, quotients, powers, exp, log, sin and cos. Take "
+            f"'{first.name}' out of the block '{first.block}', or make the whole term one "
             "uncertain Param"
         )
 
@@ -109,6 +103,17 @@ def rhs_side(limits: dict[str, Polynomial]) -> str:
 def cost_coefficients(objective: Any, variables: list[Any]) -> list[float]:
     """Today's objective coefficients of the variables, fixed ones included."""
     terms = Terms([], frozenset(map(id, variables)))
-    polynomial = terms.affine(objective.expr, "Objective", objective)
+    return _weights(terms, terms.affine(objective.expr, "Objective", objective), variables)
+
+
+def row_coefficients(constraint: Any, variables: list[Any]) -> list[float]:
+    """Today's coefficients of the variables in the constraint's body, fixed ones included."""
+    terms = Terms([], frozenset(map(id, variables)))
+    return _weights(
+        terms, terms.affine(sides_of(constraint)[1], "Constraint", constraint), variables
+    )
+
+
+def _weights(terms: Terms, polynomial: Polynomial, variables: list[Any]) -> list[float]:
     found = {id(v): polynomial.get((j,), 0.0) for j, v in enumerate(terms.expander.columns)}
     return [found.get(id(variable), 0.0) for variable in variables]

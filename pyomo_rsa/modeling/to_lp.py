@@ -10,22 +10,37 @@ from pyomo.core import Constraint
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.entries import Entry, current_value
 from pyomo_rsa.modeling.polynomial import Polynomial, difference, symbols_of, times, total
-from pyomo_rsa.modeling.terms import SIDES, Terms, cost_coefficients, rhs_side, sides_of
-from pyomo_rsa.problem.arrays import Sparse
+from pyomo_rsa.modeling.terms import (
+    SIDES,
+    Terms,
+    cost_coefficients,
+    rhs_side,
+    row_coefficients,
+    sides_of,
+)
+from pyomo_rsa.problem.arrays import Mask, Sparse
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.matrices import sparse, used_columns
+from pyomo_rsa.problem.varying import Coefficients
 
 
 class ProgramReader:
-    """Reads the LP on construction. `nominal` holds today's value of each entry."""
+    """Reads the LP on construction. `nominal` holds today's value of each entry.
+
+    The parameters of `lp` are the entries and then the `formulas`. It lacks the `coefficients`.
+    """
 
     def __init__(self, model: Any, objective: Any, entries: list[Entry]) -> None:
-        self.terms = Terms(entries)
+        self.terms = Terms(entries, smooth=True)
         self.sense = 1 if objective.is_minimizing() else -1
         self.nominal = np.full(len(entries), np.nan)
         self._names: list[str] = []
         self._entries = entries
         self._position = {(e.keyword, id(e.member)): i for i, e in enumerate(entries)}
+        self._in_rows: dict[int, list[int]] = {}
+        for i, entry in enumerate(entries):
+            if entry.keyword == "coefficients":
+                self._in_rows.setdefault(id(entry.member[0]), []).append(i)
         self._rows: list[Polynomial] = []  # each is >= 0, or == 0
         self._equal: list[bool] = []
 
@@ -53,18 +68,29 @@ class ProgramReader:
         costs = {i: e.member for i, e in enumerate(self._entries) if e.keyword == "costs"}
         if costs:
             self.nominal[list(costs)] = cost_coefficients(objective, list(costs.values()))
-        for i, variable in costs.items():
-            if ("params", id(variable)) in self._position:
-                raise RSAError(
-                    f"Both the value and the cost of '{variable.name}' are uncertain, which makes "
-                    "a product of uncertain entries. Keep only one of them."
-                )
-            level = self.terms.affine(variable, "Objective", objective)
-            parts.append({(~i, *key): weight for key, weight in level.items()})
-        return total(parts)
+        return total(parts + [self._times(i, variable, "cost") for i, variable in costs.items()])
+
+    def _times(self, i: int, variable: Any, noun: str) -> Polynomial:
+        """The variable times the change of entry i."""
+        if ("params", id(variable)) in self._position:
+            raise RSAError(
+                f"Both the value and the {noun} of '{variable.name}' are uncertain, which makes "
+                "a product of uncertain entries. Keep only one of them."
+            )
+        level = self.terms.affine(variable, "Variable", variable)
+        return {(~i, *key): weight for key, weight in level.items()}
+
+    def _own_coefficients(self, constraint: Any) -> dict[int, Any]:
+        """The variables of the constraint's entries, whose nominal values are noted."""
+        own = {i: self._entries[i].member[1] for i in self._in_rows.get(id(constraint), ())}
+        if own:
+            self.nominal[list(own)] = row_coefficients(constraint, list(own.values()))
+        return own
 
     def _constraint(self, constraint: Any) -> None:
         body, limits = self.terms.row(constraint)
+        if own := self._own_coefficients(constraint):
+            body = total([body, *(self._times(i, x, "coefficient") for i, x in own.items())])
         limits = self._vary(constraint, limits)
         name = constraint.name
         if _coincide(limits):
@@ -166,6 +192,8 @@ class ProgramReader:
             member = self._entries[i].member
             if self._entries[i].keyword == "params":
                 self.nominal[i] = current_value(member)
+            elif self._entries[i].keyword == "coefficients":
+                self._own_coefficients(member[0])
             elif member.ctype is Constraint:
                 self._vary(member, Terms([]).row(member)[1])
             else:
@@ -177,7 +205,8 @@ class ProgramReader:
         self._equal.append(equal)
 
     def _assemble(self, cost: Polynomial, nonneg: list[bool]) -> ParametricLP:
-        m, n, k = len(self._rows), len(nonneg), len(self._entries)
+        m, n, count = len(self._rows), len(nonneg), len(self._entries)
+        k = count + len(self.terms.formulas.items)
         linear = [
             (i, key[0], weight)
             for i, row in enumerate([*self._rows, cost])
@@ -186,14 +215,28 @@ class ProgramReader:
         ]
         columns = _matrix([term for term in linear if term[1] >= 0], m + 1, n)
         entries = _matrix([(i, ~s, weight) for i, s, weight in linear if s < 0], m + 1, k)
-        mixed = [(key[1], ~key[0], w) for key, w in cost.items() if len(key) == 2 and w]
+        mixed = [
+            (i, key[1], ~key[0], weight)
+            for i, row in enumerate([*self._rows, cost])
+            for key, weight in row.items()
+            if len(key) == 2 and weight
+        ]
+        prices = _matrix([term[1:] for term in mixed if term[0] == m], n, k)
+        *places, weights = np.array([t for t in mixed if t[0] < m], float).reshape(-1, 4).T
+        rows, variables, moving = (axis.astype(int) for axis in places)
+        used = np.r_[entries.indices, prices.indices, moving]
+        formulas, self.formulas = self.terms.formulas.used(set(used[used >= count].tolist()))
+        if k > count:  # a formula in a branch that is not taken plays no part
+            kept = np.r_[np.arange(count), formulas].astype(int)
+            entries, prices, moving = entries[:, kept], prices[:, kept], kept.searchsorted(moving)
+        self.coefficients = Coefficients(rows, variables, moving, weights)
         return ParametricLP(
             A=columns[:m],
             b=0.0 - np.array([row.get((), 0.0) for row in self._rows]),
             B=-entries[:m],
             equal=np.array(self._equal, dtype=bool),
             c=columns[m:].toarray()[0],
-            C=_matrix(mixed, n, k),
+            C=prices,
             nonneg=np.array(nonneg, dtype=bool),
             d0=cost.get((), 0.0),
             d=entries[m:].toarray()[0],
@@ -209,3 +252,12 @@ def _matrix(triples: list[tuple[int, int, float]], rows: int, columns: int) -> S
     return sparse(
         sp.coo_array((weights, (i.astype(np.int32), j.astype(np.int32))), (rows, columns))
     )
+
+
+def reached(program: Any) -> Mask:
+    """The entries that the LP of a `ProgramReader`, or of its like, depends on."""
+    lp = program.lp
+    found = used_columns(lp.B) | used_columns(lp.C) | (lp.d != 0)
+    if isinstance(program, ProgramReader):
+        found[program.coefficients.entries] = found[program.formulas.inputs] = True
+    return found[: len(program.nominal)]

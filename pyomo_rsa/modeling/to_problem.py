@@ -25,20 +25,20 @@ from pyomo_rsa.modeling.sets.shape import Shape, box, direct, intersect, product
 from pyomo_rsa.modeling.sets.simplify import BadSet
 from pyomo_rsa.modeling.structure import check_model, the_objective, uncertain_blocks
 from pyomo_rsa.modeling.terms import Terms
-from pyomo_rsa.modeling.to_lp import ProgramReader
+from pyomo_rsa.modeling.to_lp import ProgramReader, reached
 from pyomo_rsa.modeling.uncertain import Uncertain
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.data_noise import without_round_off
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.formulas import MOST, Formulas
+from pyomo_rsa.problem.instance import AnyProblem, Problem, Scenarios, VaryingProblem
 from pyomo_rsa.problem.intervals import image
-from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import stack, used_columns
 from pyomo_rsa.problem.region import Region
 
 _ROUND_OFF = "Round-off in the data was read as zero: {:,} of its numbers, none above {:.0e}."
 
 
-def read(model: Any) -> Problem:
+def read(model: Any) -> AnyProblem:
     """The model's LP and set as arrays. The model is left as it was."""
     with noting() as warned:
         problem = _read(model)
@@ -47,7 +47,7 @@ def read(model: Any) -> Problem:
     )
 
 
-def _read(model: Any) -> Problem:
+def _read(model: Any) -> AnyProblem:
     check_model(model)
     with PauseGC():  # collections over a large model would make the time superlinear
         blocks = uncertain_blocks(model)
@@ -66,17 +66,21 @@ def _read(model: Any) -> Problem:
     return problem
 
 
-def assemble(program: Any, entries: list[Entry], shape: Shape, ties: Region, name: str) -> Problem:
+def assemble(
+    program: Any, entries: list[Entry], shape: Shape, ties: Region, name: str
+) -> AnyProblem:
     """The problem of a `ProgramReader` or its like, whose objective has this name."""
     try:
         shape = normalise(shape, program.nominal)
     except BadSet as unusable:
         raise _refusal(unusable, entries) from None
     warn_of_points(entries, shape.basis)
-    _warn_of_unreached(entries, program.lp, ties)
-    lp, dropped = without_round_off(program.lp, program.nominal, abs(shape.basis).sum(axis=1))
-    return Problem(
-        lp=lp,
+    _warn_of_unreached(entries, reached(program), ties)
+    # Formulas have no widths yet. With their own sizes in place, less is taken for round-off.
+    derived = np.array([f.nominal or 1.0 for f in getattr(program, "formulas", Formulas()).items])
+    widths = np.r_[abs(shape.basis).sum(axis=1), np.abs(derived)]
+    lp, dropped = without_round_off(program.lp, np.r_[program.nominal, derived], widths)
+    scenarios = Scenarios(
         region=shape.region,
         offset=shape.offset,
         basis=shape.basis,
@@ -87,7 +91,30 @@ def assemble(program: Any, entries: list[Entry], shape: Shape, ties: Region, nam
         row_names=program.row_names,
         objective_name=name,
         notes=(_ROUND_OFF.format(len(dropped), dropped.max()),) if len(dropped) else (),
+    ).shared_fields()
+    if not (
+        isinstance(program, ProgramReader) and (len(derived) or len(program.coefficients.rows))
+    ):
+        return Problem(lp=lp, **scenarios)
+    _check_formulas(program.formulas, entries)
+    return VaryingProblem(
+        rest=lp, coefficients=program.coefficients, formulas=program.formulas, **scenarios
     )
+
+
+def _check_formulas(formulas: Formulas, entries: list[Entry]) -> None:
+    if len(formulas.inputs) <= MOST:
+        return
+    seen: dict[int, None] = {}
+    for formula in formulas.items:
+        seen |= {i: None for _, terms in formula.operands for i, _ in terms if i < len(entries)}
+        if len(seen) > MOST:
+            names = [entries[i].name for i in seen]
+            raise RSAError(
+                f"{formula.owner} is nonlinear in the uncertain Param '{names[-1]}'. At most three "
+                f"Params may enter through formulas, and {listing(names[:MOST])} do already. Make "
+                "each such term one uncertain Param, or take some out of their blocks."
+            )
 
 
 def _check_not_idle(blocks: list[Uncertain], groups: list[list[Entry]]) -> None:
@@ -125,11 +152,10 @@ def _refusal(unusable: BadSet, entries: list[Entry]) -> RSAError:
     )
 
 
-def _warn_of_unreached(entries: list[Entry], lp: ParametricLP, ties: Region) -> None:
-    uses = stack(lp.B, lp.C, *(norm.matrix for norm in ties.norms))
+def _warn_of_unreached(entries: list[Entry], used: Mask, ties: Region) -> None:
     tied = ties.A[np.flatnonzero(np.diff(ties.A.indptr) > 1)]
-    reached = used_columns(uses) | used_columns(tied) | (lp.d != 0)
-    unreached = [entries[i] for i in np.flatnonzero(~reached)]
+    used = used | used_columns(stack(tied, *(norm.matrix for norm in ties.norms)))
+    unreached = [entries[i] for i in np.flatnonzero(~used)]
     if unreached:
         cause = (
             "A Param computed from another, or passed through value(), keeps only the number: "

@@ -18,12 +18,15 @@ class Uncertain(ScalarBlock):
     as the keywords below, then as listed, then by index.
 
     Args:
-        params: Mutable Params and fixed Vars, wherever they enter affinely.
+        params: Mutable Params and fixed Vars, wherever they are used. Up to three may enter
+            through smooth formulas, and the others must enter affinely.
         rhs: Constraints whose right-hand side varies. Both sides of a range move together.
         lower: Vars or Constraints whose lower bound varies.
         upper: Vars or Constraints whose upper bound varies.
         costs: Vars whose objective coefficient varies.
         within: A set such as `Box(relative=0.1)`, or a convex PyROS set.
+        coefficients: Pairs (constraint, variable) whose number in the matrix varies. A whole
+            component stands for all its nonzeros.
         **block_options: As for any Pyomo Block. On an AbstractModel, `rule` can call `add`.
 
     Blocks vary independently, and `deactivate()` makes a block's entries certain again.
@@ -37,18 +40,21 @@ class Uncertain(ScalarBlock):
         upper: Any = (),
         costs: Any = (),
         within: Any = None,
+        *,
+        coefficients: Any = (),
         **block_options: Any,
     ) -> None:
         unknown = sorted(set(block_options) - {"rule", "name", "doc", "concrete"})
         if unknown:
             raise RSAError(
                 f"Uncertain has no keyword '{unknown[0]}'. "
-                "Use params=, rhs=, lower=, upper=, costs= and within=."
+                "Use params=, rhs=, lower=, upper=, costs=, coefficients= and within=."
             )
         super().__init__(**block_options)
         # Plain lists, because clones and pickles follow them and no solver or writer sees them.
         given = {"params": params, "rhs": rhs, "lower": lower, "upper": upper, "costs": costs}
         self._uncertain_items = {keyword: _flatten(items) for keyword, items in given.items()}
+        self._uncertain_items["coefficients"] = _pairs(coefficients)
         self._relations: list[Any] = []
         self.within = within
 
@@ -71,7 +77,7 @@ class Uncertain(ScalarBlock):
     def _pprint_blockdata_components(self, ostream: Any, *options: Any) -> None:
         for keyword, items in self._uncertain_items.items():
             if items:
-                ostream.write(f"{keyword}: {', '.join(map(str, items))}\n")
+                ostream.write(f"{keyword}: {', '.join(map(_shown, items))}\n")
         ostream.write(f"within: {self.within!r}\n")
         for relation in self._relations:
             ostream.write(f"subject to: {relation}\n")
@@ -87,3 +93,24 @@ def _flatten(items: Any) -> list[Any]:
         return [items]
     members = items.values() if isinstance(items, Mapping) else items
     return [member for item in members for member in _flatten(item)]
+
+
+def _pairs(items: Any) -> list[Any]:
+    """One pair may stand alone, and each side of a pair may be a list."""
+    listed = [] if items is None else items
+    if isinstance(listed, ComponentBase | str) or not isinstance(listed, Iterable):
+        listed = [listed]
+    listed = list(listed)
+    if len(listed) == 2 and not isinstance(listed[0], tuple | list):
+        listed = [listed]
+    for pair in listed:
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise RSAError(
+                f"Uncertain lists '{pair}' in coefficients=, which takes pairs. Write for example "
+                "coefficients=[(m.blend, m.x)], with the constraint first."
+            )
+    return [[_flatten(rows), _flatten(columns)] for rows, columns in listed]
+
+
+def _shown(item: Any) -> str:
+    return f"({', '.join(map(_shown, item))})" if isinstance(item, list) else str(item)

@@ -1,22 +1,29 @@
 """Everything that was read from an annotated model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
 
 from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.formulas import Formulas
+from pyomo_rsa.problem.intervals import image
+from pyomo_rsa.problem.ledger import Ledger, as_costs
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import zeros
 from pyomo_rsa.problem.region import Region
+from pyomo_rsa.problem.varying import Coefficients, VaryingLP
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A minimisation in the user's units, whose value times `sense` is the user's objective.
+@dataclass(frozen=True, kw_only=True)
+class Scenarios:
+    """The set of a minimisation in the user's units, whose value times `sense` is the user's.
 
-    The parameters of `lp` are the entries' changes from `nominal`. The set holds the changes
-    `offset + basis @ u` for u in `region`.
+    It holds the changes `offset + basis @ u` from `nominal`, for u in `region`.
     """
 
-    lp: ParametricLP
     region: Region
     offset: Vector
     basis: Sparse
@@ -34,6 +41,11 @@ class Problem:
         return abs(self.basis).sum(axis=1)
 
     @property
+    def reach(self) -> Vector:
+        """A box around the changes."""
+        return self.offset + np.array(image(self.basis, self.region.lower, self.region.upper))
+
+    @property
     def sense_name(self) -> str:
         return "minimize" if self.sense > 0 else "maximize"
 
@@ -43,10 +55,60 @@ class Problem:
     def change(self, u: Vector) -> Vector:
         return self.offset + self.basis @ u
 
+    def scaled(self, scale: float) -> Self:
+        """The problem with its set scaled about the nominal point."""
+        return replace(self, offset=scale * self.offset, basis=scale * self.basis)
+
+    def shared_fields(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(Scenarios)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Scenarios):
+    """One whose matrix is fixed. The parameters of `lp` are the entries' changes."""
+
+    lp: ParametricLP
+
     def over_region(self) -> ParametricLP:
         """The LP with the region's coordinates as its parameters."""
         return self.lp.substitute(self.offset, self.basis)
 
-    def scaled(self, scale: float) -> "Problem":
-        """The problem with its set scaled about the nominal point."""
-        return replace(self, offset=scale * self.offset, basis=scale * self.basis)
+    def less(self, constant: float) -> Self:
+        return replace(self, lp=replace(self.lp, d0=self.lp.d0 - constant))
+
+
+@dataclass(frozen=True, kw_only=True)
+class VaryingProblem(Scenarios):
+    """One with uncertain coefficients or formulas, which `rest` leaves out.
+
+    The parameters are the entries' changes, and then the formulas'.
+    """
+
+    rest: ParametricLP
+    coefficients: Coefficients
+    formulas: Formulas
+
+    @cached_property
+    def lp(self) -> VaryingLP:
+        return VaryingLP.of(self.rest, self.coefficients)
+
+    def extended(self, change: Vector) -> Vector:
+        return np.r_[change, self.formulas.at(change)[0]]
+
+    def less(self, constant: float) -> Self:
+        return replace(self, rest=replace(self.rest, d0=self.rest.d0 - constant))
+
+    def frozen(self, change: Vector) -> Problem:
+        """One scenario's LP, with no entries."""
+        none = np.zeros(0)
+        point = {"offset": none, "basis": zeros(0, 0), "nominal": none, "entry_names": ()}
+        point["region"] = Region(none, none, zeros(0, 0), none, none)
+        return Problem(lp=self.lp.at(self.extended(change)), **self.shared_fields() | point)
+
+    def with_costs(self) -> tuple[Problem, Ledger] | None:
+        """The same with a fixed matrix, if each coefficient is a price in a row of accounts."""
+        found = None if self.formulas else as_costs(self.rest, self.coefficients, *self.reach)
+        return found and (Problem(lp=found[0], **self.shared_fields()), found[1])
+
+
+AnyProblem: TypeAlias = Problem | VaryingProblem

@@ -1,5 +1,6 @@
 """One high end to bracket, and how the work on it is cut into tasks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,25 @@ from pyomo_rsa.search.local_search import LocalSearch
 from pyomo_rsa.search.tripwire import Tripwire
 
 
-class Subproblem:
+class End(ABC):
+    """The maximum of some value over a region: what a task works on."""
+
+    def __init__(self, region: Region, clock: Clock, seed: int, bracket: Bracket) -> None:
+        self.region, self.clock, self.bracket = region, clock, bracket
+        self.tripwire: Tripwire | None = None
+        self.rng = np.random.default_rng(seed)
+
+    def prove(self, bound: float, method: str) -> bool:
+        if self.tripwire:
+            self.tripwire.check_bound(method, self.bracket.widened(bound))
+        return self.bracket.prove(bound, method)
+
+    @abstractmethod
+    def fork(self) -> "End":
+        """A copy with no solver state, so a task gives the same answer wherever it runs."""
+
+
+class Subproblem(End):
     """The maximum of p(u) over the region's solvable scenarios, for a well-scaled LP."""
 
     def __init__(
@@ -30,11 +49,8 @@ class Subproblem:
         *,
         bracket: Bracket | None = None,
     ) -> None:
-        self.lp, self.region, self.clock = lp, region, clock
-        self.bracket = bracket or Bracket(gap)
-        self.forms = FormCache(lp, region)
-        self.tripwire: Tripwire | None = None
-        self.rng = np.random.default_rng(seed)
+        super().__init__(region, clock, seed, bracket or Bracket(gap))
+        self.lp, self.forms = lp, FormCache(lp, region)
 
     @cached_property
     def search(self) -> LocalSearch:
@@ -48,11 +64,6 @@ class Subproblem:
         """Record what is attained at or near a point, with no climb."""
         self.search.attain(u)
 
-    def prove(self, bound: float, method: str) -> bool:
-        if self.tripwire:
-            self.tripwire.check_bound(method, self.bracket.widened(bound))
-        return self.bracket.prove(bound, method)
-
     def spawn(self, lp: ParametricLP, region: Region, bracket: Bracket) -> "Subproblem":
         """Another subproblem, whose seed follows from this one's."""
         return Subproblem(
@@ -60,7 +71,6 @@ class Subproblem:
         )
 
     def fork(self) -> "Subproblem":
-        """A copy with no solver state, so a task gives the same answer wherever it runs."""
         fork = self.spawn(self.lp, self.region, self.bracket.copy())
         fork.forms, fork.tripwire = self.forms, self.tripwire
         return fork
@@ -70,7 +80,7 @@ class Subproblem:
 class Task:
     """`step(fork, *arguments)` on a fork of `sub`, whose bracket is then merged back."""
 
-    sub: Subproblem
+    sub: End
     step: Callable[..., Any]
     arguments: tuple[Any, ...] = ()
     share: float = 1.0  # of the time that is left for this subproblem
@@ -81,7 +91,7 @@ T = TypeVar("T")
 Plan: TypeAlias = Generator[list[Task], list[Any], T]
 
 
-def run(sub: Subproblem, step: Callable[..., T], *arguments: Any, share: float = 1.0) -> Plan[T]:
+def run(sub: End, step: Callable[..., T], *arguments: Any, share: float = 1.0) -> Plan[T]:
     """The plan of one task."""
     results = yield [Task(sub, step, arguments, share)]
     return results[0]

@@ -1,20 +1,28 @@
 """What sweeps, tolerances and cross-checks share: each is several analyses of one problem."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.explanation import explained
+from pyomo_rsa.analysis.nearest_plan import nominal_plan
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import Problem
-from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.formulas import Undefined
+from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
+from pyomo_rsa.problem.matrices import diagonal, sparse
+from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.report.progress import Show
-from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.climbing import solve_at
+from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.convex import solve
 
@@ -24,21 +32,59 @@ OVERTIME = 0.4  # seconds past the time limit in which a conflict may still be n
 class LineLP:
     """The LP at the changes t * direction."""
 
-    def __init__(self, problem: Problem, direction: Vector, clock: Clock = UNLIMITED) -> None:
-        lp = problem.lp.substitute(np.zeros(len(direction)), sparse(direction[:, None]))
-        scaling, _ = solve_in_good_units(lp, clock=clock)
-        self._unit = problem.sense * scaling.objective
-        self._evaluator = Evaluator(scaling.apply(lp), clock, upright=True)
+    def __init__(self, problem: AnyProblem, direction: Vector, clock: Clock = UNLIMITED) -> None:
+        zero, line = np.zeros(len(direction)), sparse(direction[:, None])
+        self._solve = solver_over(problem, zero, line, clock)
 
     def solve(self, t: float) -> tuple[str, float]:
-        """The status, and the optimum in the user's units and sense (NaN if there is none)."""
-        point = self._evaluator.solve(np.array([t]))
-        return point.status, self._unit * point.value
+        return self._solve(np.array([t]))
 
 
-def without_optimum(problem: Problem, plan: dict[str, float] | None, clock: Clock) -> Result:
+def solver_over(
+    problem: AnyProblem, offset: Vector, basis: Sparse, clock: Clock = UNLIMITED
+) -> Callable[[Vector], tuple[str, float]]:
+    """A function of z, of size 1 or so, that solves the LP at the changes offset + basis @ z.
+
+    It gives the status, and the optimum in the user's units and sense (NaN if there is none).
+    """
+    if isinstance(problem, Problem):
+        lp = problem.lp.substitute(offset, basis)
+        scaling, _ = solve_in_good_units(lp, clock=clock)
+        at: Callable[[Vector], Point] = Evaluator(scaling.apply(lp), clock, upright=True).solve
+    else:
+        sizes = np.r_[np.abs(offset) + abs(basis).sum(axis=1), np.zeros(len(problem.formulas))]
+        typical = problem.lp.substitute(0 * sizes, diagonal(sizes)).typical()
+        scaling, _ = solve_in_good_units(typical, clock=clock)
+        at = partial(_solve_varying, problem, problem.lp.scaled(scaling), offset, basis, clock)
+
+    def in_own_units(z: Vector) -> tuple[str, float]:
+        point = at(z)
+        return point.status, problem.sense * scaling.objective * point.value
+
+    return in_own_units
+
+
+def _solve_varying(
+    problem: VaryingProblem, lp: VaryingLP, offset: Vector, basis: Sparse, clock: Clock, z: Vector
+) -> Point:
+    try:
+        return solve_at(lp, problem.extended(offset + basis @ z), z, clock, None)
+    except Undefined:
+        return Point("failed", z)
+
+
+def conflict_at(
+    problem: AnyProblem, change: Vector, clock: Clock
+) -> tuple[tuple[str, ...] | None, tuple[str, ...]]:
+    if isinstance(problem, VaryingProblem):
+        problem, change = problem.frozen(change), np.zeros(0)
+    return find_conflict(problem, change, clock)
+
+
+def without_optimum(problem: AnyProblem, plan: dict[str, float] | None, clock: Clock) -> Result:
     """The result for a set in which no optimum was found: no cases, and one scenario's verdict."""
-    zero, scaled = np.zeros(len(problem.nominal)), ScaledProblem(problem)
+    zero = np.zeros(len(problem.nominal))
+    scaled = ScaledProblem(problem if isinstance(problem, Problem) else problem.frozen(zero))
     u = solve(problem.region.program()).x if problem.region.size else np.zeros(0)
     change = zero if u is None else problem.change(u[: problem.region.size])
     verdict = "failed" if u is None else LineLP(problem, change).solve(1.0)[0]
@@ -56,9 +102,12 @@ def without_optimum(problem: Problem, plan: dict[str, float] | None, clock: Cloc
         nominal_scenario=problem.scenario(),
         seconds=0.0,
         notes=problem.notes,
-        nominal_solution=plan or {},
+        nominal_solution=plan or nominal_plan(scaled),
     )
-    return explained(result, scaled, {}, clock)
+    if isinstance(problem, Problem):
+        return explained(result, scaled, {}, clock)
+    conflict, notes = conflict_at(problem, change, clock) if verdict == "infeasible" else (None, ())
+    return replace(result, conflict=conflict, notes=result.notes + notes)
 
 
 def interrupted(result: Result) -> bool:

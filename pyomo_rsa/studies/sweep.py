@@ -17,7 +17,7 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.instance import AnyProblem
 from pyomo_rsa.report.landscape import plot_sweep
 from pyomo_rsa.report.progress import Progress, Show, display
 from pyomo_rsa.report.study_text import sweep_table
@@ -136,7 +136,7 @@ def sweep(
 class _ScaleRun:
     """One scale. It takes an equal share of the time with the scales that are `left`."""
 
-    problem: Problem
+    problem: AnyProblem
     scale: float
     hints: tuple[Vector, ...]
     clock: Clock
@@ -197,7 +197,7 @@ def _awaited(job: _ScaleRun, future: Future[Result]) -> Result | None:
 
 
 def _hints(
-    problem: Problem, scale: float, done: dict[float, Result], clock: Clock
+    problem: AnyProblem, scale: float, done: dict[float, Result], clock: Clock
 ) -> tuple[Vector, ...]:
     """The neighbouring scales' scenarios, both stretched to this scale and as they are."""
     smaller = max((other for other in done if 0 < other < scale), default=None)

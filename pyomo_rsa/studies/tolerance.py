@@ -8,14 +8,13 @@ safe or finds a better ray.
 import math
 import time
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from pyomo_rsa.analysis.analyze import analyze_problem, as_options
-from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.geometry import (
     change_of,
     essential,
@@ -25,10 +24,10 @@ from pyomo_rsa.analysis.geometry import (
 )
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.errors import NoOptimumError, RSAError
+from pyomo_rsa.errors import FormulaError, NoOptimumError, RSAError
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.instance import AnyProblem, Problem
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
 from pyomo_rsa.report.study_text import tolerance_text
@@ -40,6 +39,7 @@ from pyomo_rsa.studies.common import (
     OVERTIME,
     LineLP,
     check_options,
+    conflict_at,
     interrupted,
     relabelled,
     seconds_of,
@@ -102,6 +102,7 @@ def tolerance(
     search = _Bisection(problem, limit, min(precision, 0.5), max_scale, clock)
     gap, status = search.check_nominal(), "gap"
     problem = search.problem
+    undefined: tuple[str, ...] = ()
     with display(progress) as show, checked.pool() as pool:
         try:
             while not clock.expired and (scale := search.next_scale()) is not None:
@@ -119,7 +120,9 @@ def tolerance(
                         explain=False,
                         **options,
                     )
-                except NoOptimumError:
+                except (NoOptimumError, FormulaError) as error:
+                    if isinstance(error, FormulaError):
+                        undefined = (f"At scale {scale:.5g}: {error}",)
                     search.undecided.append(scale)
                     continue
                 search.learn(scale, result)
@@ -131,12 +134,12 @@ def tolerance(
             status = "interrupted"
     if status == "gap" and clock.expired:
         status = "time_limit"
-    conflict, notes = None, problem.notes
+    conflict, notes = None, problem.notes + undefined
     if search.scenario and search.cause == "infeasible":
         last = (
             Clock.after(OVERTIME) if status == "interrupted" else Clock(clock.deadline + OVERTIME)
         )
-        conflict, caveats = find_conflict(problem, change_of(problem, search.scenario), last)
+        conflict, caveats = conflict_at(problem, change_of(problem, search.scenario), last)
         notes += caveats
     return Tolerance(
         lower=search.lower,
@@ -156,7 +159,7 @@ def tolerance(
 
 @dataclass
 class _Bisection:
-    problem: Problem
+    problem: AnyProblem
     limit: float | None
     precision: float
     max_scale: float
@@ -179,12 +182,11 @@ class _Bisection:
                 f"The nominal model has no optimum ({status}), so there is no tolerance to "
                 "measure from it. Use sweep to see which scales can be solved."
             )
-        limit, lp = self.limit, self.problem.lp
+        limit = self.limit
         if limit is not None and math.isfinite(limit):
             # Gaps and ties are relative, so a large constant would swallow all that can change.
             self.base, self.limit = nominal, limit - nominal
-            lp = replace(lp, d0=lp.d0 - self.problem.sense * nominal)
-            self.problem = replace(self.problem, lp=lp)
+            self.problem = self.problem.less(self.problem.sense * nominal)
             size = max(abs(limit), abs(nominal))
             self.slack = _TIE * max(abs(self.limit), min(size, 1.0)) + CANCELLED * size
         if self.exceeds(nominal - self.base):
@@ -225,7 +227,7 @@ class _Bisection:
         for scenario in (result.infeasible_scenario, worst and worst.scenario):
             if scenario:
                 ray = change_of(self.problem, scenario) / scale
-                if self.limit is None:
+                if self.limit is None and isinstance(self.problem, Problem):
                     ray = essential(self.problem, ray, self.problem.lp.B, self.clock)
                 self.rays.append(ray)
                 self._follow(ray, scale)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_rsa.analysis.result import Result
+from pyomo_rsa.analysis.varying_ends import checked_space
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Indices, Mask, Vector
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.instance import AnyProblem, VaryingProblem
 from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
 from pyomo_rsa.report.landscape import plot_value_map
 from pyomo_rsa.results.records import ValueMapRecord
-from pyomo_rsa.search.evaluate import Evaluator
-from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.solvers.convex import Convex
+from pyomo_rsa.studies.common import solver_over
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +50,8 @@ def value_map(
         raise RSAError(f"'points' must be a whole number of at least 2, not {points!r}.")
     _check_size(points, 1)
     problem = read(model)
+    if isinstance(problem, VaryingProblem):
+        checked_space(problem)
     widths = problem.widths
     at = _chosen(problem, entries, widths)
     others = np.setdiff1d(np.arange(len(widths)), at)
@@ -90,7 +92,7 @@ def _check_size(points: int | None, axes: int) -> None:
         )
 
 
-def _chosen(problem: Problem, entries: str | Sequence[str] | None, widths: Vector) -> Indices:
+def _chosen(problem: AnyProblem, entries: str | Sequence[str] | None, widths: Vector) -> Indices:
     names = problem.entry_names
     if entries is None:
         entries = [names[i] for i in np.flatnonzero(widths)]
@@ -114,7 +116,7 @@ def _chosen(problem: Problem, entries: str | Sequence[str] | None, widths: Vecto
     return np.array([names.index(name) for name in wanted])
 
 
-def _outline(problem: Problem, at: Indices, others: Indices, widths: Vector) -> Vector:
+def _outline(problem: AnyProblem, at: Indices, others: Indices, widths: Vector) -> Vector:
     """The changes at the corners of the set, anticlockwise, or at both ends if it is a line."""
     held = others[widths[others] > 0]
     level = -problem.offset[held] / widths[held]
@@ -154,16 +156,13 @@ def _within(grid: Vector, corners: Vector) -> Mask:
     return np.all(grid @ normals.T <= (corners * normals).sum(axis=1) + _THIN, axis=-1)
 
 
-def _evaluate(problem: Problem, at: Indices, changes: Vector) -> Vector:
+def _evaluate(problem: AnyProblem, at: Indices, changes: Vector) -> Vector:
     """The optimum at each row of changes to the entries `at`. The last row is the nominal one."""
     size = np.abs(changes).max(axis=0).clip(min=np.finfo(float).tiny)
     basis = sparse(selection(at, len(problem.offset)).T @ diagonal(size))
     # An entry of zero width stays where the set puts it, which may not be its nominal value.
     pinned = np.where(problem.widths > 0, 0.0, problem.offset)
-    lp = problem.lp.substitute(np.zeros(len(pinned)), beside(basis, sparse(pinned[:, None])))
-    scaling, _ = solve_in_good_units(lp)
-    evaluator = Evaluator(scaling.apply(lp), upright=True)
-    failed = {"infeasible": np.inf, "unbounded": -np.inf}
-    points = map(evaluator.solve, np.c_[changes / size, np.r_[np.ones(len(changes) - 1), 0.0]])
-    values = np.array([failed.get(point.status, point.value) for point in points])
-    return problem.sense * scaling.objective * values
+    solve = solver_over(problem, np.zeros(len(pinned)), beside(basis, sparse(pinned[:, None])))
+    failed = {"infeasible": problem.sense * np.inf, "unbounded": -problem.sense * np.inf}
+    points = map(solve, np.c_[changes / size, np.r_[np.ones(len(changes) - 1), 0.0]])
+    return np.array([failed.get(status, value) for status, value in points])

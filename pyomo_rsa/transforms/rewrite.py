@@ -67,7 +67,9 @@ def declared(name: str, **options: tuple[Any, Any, str]) -> ConfigDict:
 
 def read_end(model: Any, case: str) -> End:
     """The annotated model's case, having checked that some scenario is solvable."""
-    end = End(read(model), case)
+    problem = read(model)
+    assert isinstance(problem, Problem)
+    end = End(problem, case)
     lp, region = end.scaled_lp, end.problem.region
     primal, dual = (lp, lp.mirror()) if case == "worst" else (lp.mirror(), lp)
     for sides, verdict, remedy in (

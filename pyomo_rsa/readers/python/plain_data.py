@@ -52,8 +52,9 @@ def advice(file: PythonFile, model: Any, requests: Iterable[Request], pattern: s
     rows = [row for row, size in before.sizes.items() if after.sizes.get(row, size) != size]
     if rows:
         return (
-            f"The numbers of '{name}' multiply variables in the constraint '{rows[0]}', and only "
-            "right-hand sides, bounds and costs can vary."
+            f"The numbers of '{name}' multiply variables in the constraint '{rows[0]}'. To vary "
+            f"those, use --coefficient '{rows[0].partition('[')[0]}:*={width}', with the "
+            "variables' name in place of the star."
         )
     if not options:
         return None

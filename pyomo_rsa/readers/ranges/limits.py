@@ -11,6 +11,7 @@ OPTIONS = {
     "costs": "--cost",
     "lower": "--lower",
     "upper": "--upper",
+    "coefficients": "--coefficient",
 }
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
@@ -40,7 +41,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Request:
-    """One of --vary, --rhs, --cost, --lower and --upper."""
+    """One of --vary, --rhs, --cost, --lower, --upper and --coefficient."""
 
     keyword: str  # of Uncertain
     pattern: str

@@ -9,7 +9,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component_namer import index_repr
 
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.modeling.entries import entry_name
+from pyomo_rsa.modeling.entries import entry_name, nonzeros
 from pyomo_rsa.modeling.messages import listing
 from pyomo_rsa.readers.matrix.array_reader import array_members
 from pyomo_rsa.readers.matrix.linear_program import LinearProgram
@@ -33,17 +33,24 @@ _NOUNS = {
 _UNTIDY = re.compile(r"[^!#-&(-~]")  # anything but ASCII without quotes and spaces
 _Member = tuple[str, Any, str | None]  # the component, the index, and the name if that is known
 Advise = Callable[[str], str | None]
-_WRAPPED = re.compile(r"(rhs|cost|lower|upper)\s*\((.*)\)", re.I | re.S)
+_WRAPPED = re.compile(r"(rhs|cost|lower|upper|coefficient)\s*\((.*)\)", re.I | re.S)
 
 
 @dataclass(frozen=True)
 class Target:
-    """One entry, by names that also hold in another build of the same model."""
+    """One entry, by names that also hold in another build of the same model.
+
+    A coefficient's index is the row's, then the variable's component and its index.
+    """
 
     keyword: str  # of Uncertain
     component: str
     index: Any
     name: str
+
+
+class NeedsModel(Exception):
+    """Coefficients are found in a Pyomo model, and not in a file's arrays."""
 
 
 class Catalogue:
@@ -55,10 +62,12 @@ class Catalogue:
     def __init__(self, model: Any, bare: bool, advise: Advise = lambda _: None) -> None:
         arrays = isinstance(model, LinearProgram)
         self._members = partial(array_members if arrays else _members, model)
-        self._bare, self._advise = bare, cache(advise)
+        self._model, self._bare, self._advise = model, bare, cache(advise)
         self._tables: dict[str, _NameIndex] = {}
 
     def match(self, keyword: str, pattern: str) -> list[Target]:
+        if keyword == "coefficients":
+            return self._coefficients(pattern)
         found = self._find(keyword, pattern)
         if found:
             return found
@@ -73,6 +82,8 @@ class Catalogue:
     def entries(self, name: str) -> list[Target]:
         """What an entry name such as `demand[3]` or `rhs(meet[3])` stands for."""
         wrapped = _WRAPPED.fullmatch(name)
+        if wrapped and wrapped[1].lower() == "coefficient":
+            return self._find("params", name) or self._coefficients(wrapped[2], ",")
         if wrapped:
             keyword = wrapped[1].lower().replace("cost", "costs")
             inner = wrapped[2].strip()
@@ -90,6 +101,47 @@ class Catalogue:
                 "lower(...) or upper(...)."
             )
         return self.match("params", name)
+
+    def member(self, target: Target) -> Any:
+        """What the target stands for in this model, as an `Entry` holds it."""
+        if target.keyword != "coefficients":
+            return self._components[target.component][target.index]
+        row, variable, column = target.index
+        return self._components[target.component][row], self._components[variable][column]
+
+    @cached_property
+    def _components(self) -> dict[str, Any]:
+        kinds = pyo.Param, pyo.Var, pyo.Constraint
+        return {component.name: component for component in self._model.component_objects(kinds)}
+
+    def _coefficients(self, pattern: str, mark: str = ":") -> list[Target]:
+        """The nonzeros of ROWS:COLUMNS. A name may hold the mark itself, so each place is tried."""
+        halves = [
+            (pattern[:at].strip(), pattern[at + 1 :].strip())
+            for at, c in enumerate(pattern)
+            if c == mark
+        ]
+        if not halves:
+            raise RSAError(
+                f"{pattern!r} is not ROWS{mark}COLUMNS. Write for example 'blend{mark}x', or "
+                f"'*{mark}x[3]' for all of one column."
+            )
+        fitting = [h for h in halves if self._find("rhs", h[0]) and self._find("costs", h[1])]
+        rows, columns = map(self.match, ("rhs", "costs"), (fitting or halves)[0])
+        if isinstance(self._model, LinearProgram):
+            raise NeedsModel
+        wanted = {id(v): v for v in map(self.member, columns)}
+        found = []
+        for target in rows:
+            row = self.member(target)
+            alone = len(rows) == len(columns) == 1  # which may vary a zero
+            for v in wanted.values() if alone else (v for v in nonzeros(row) if id(v) in wanted):
+                index = target.index, v.parent_component().name, v.index()
+                name = entry_name("coefficients", f"{row.name},{v.name}")
+                found.append(Target("coefficients", target.component, index, name))
+        if not found:
+            raise RSAError(f"The rows and the columns of {pattern!r} share no nonzero.")
+        return found
 
     def _find(self, keyword: str, pattern: str) -> list[Target]:
         found = self._table(keyword).find(pattern)

@@ -1,0 +1,1 @@
+"""The arguments for an LP whose matrix varies."""
