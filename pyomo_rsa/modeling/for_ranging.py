@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Var
 
 from pyomo_rsa.modeling.entries import Entry, entries_of
-from pyomo_rsa.modeling.messages import notes_of, noting, relaxed_integers
+from pyomo_rsa.modeling.messages import not_for_integers, notes_of, noting, relaxed_integers
 from pyomo_rsa.modeling.structure import check_model, linear_blocks, the_objective
 from pyomo_rsa.modeling.terms import Terms
 from pyomo_rsa.modeling.to_lp import ProgramReader
@@ -43,6 +43,8 @@ def read_for_ranging(model: Any, rhs: Any, costs: Any) -> RangedLP:
         )._uncertain_items
         entries = list({e.name: e for e in entries_of(lists, model, "ranging", "ranging")}.values())
         program = ProgramReader(model, objective, entries)
+    if names := [program.column_names[j] for j in np.flatnonzero(program.integer)]:
+        raise not_for_integers(names, "ranging takes")
     lp, _ = without_round_off(program.lp, program.nominal, np.zeros(len(entries)))
     notes = notes_of(model, [*relaxed_integers(model), *warned])
     return RangedLP(lp, entries, program.nominal, program.sense, objective.name, notes)

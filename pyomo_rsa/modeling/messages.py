@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from pyomo_rsa.errors import RSAWarning
+from pyomo_rsa.errors import RSAError, RSAWarning
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _NOTES = "_rsa_notes"
@@ -65,6 +65,15 @@ def relaxed_integers(model: Any) -> list[str]:
         "for the relaxed model only; with whole numbers the optimum can be worse."
     )
     return [note] if names else []
+
+
+def not_for_integers(names: Sequence[str], what: str) -> RSAError:
+    """The refusal of these integer variables by `what`, which is a subject and its verb."""
+    subject, it = ("Variable {} is", "it") if len(names) == 1 else ("Variables {} are", "them")
+    return RSAError(
+        f"{subject.format(listing(names))} integer, and {what} continuous variables only. Fix "
+        f"{it}, or apply TransformationFactory('core.relax_integer_vars')."
+    )
 
 
 def warn_of_points(entries: Sequence[Any], basis: Any) -> None:

@@ -49,6 +49,7 @@ class ProgramReader:
             self._constraint(constraint)
         columns = list(self.terms.expander.columns)
         self.column_names = [variable.name for variable in columns]
+        integer = [_is_integer(variable) for variable in columns]
         nonneg = [self._variable(j, variable) for j, variable in enumerate(columns)]
         # Fixed variables are constants by now. A column each puts them in the solution.
         for variable in self.terms.expander.fixed.values():
@@ -56,6 +57,7 @@ class ProgramReader:
             self._add(f"fixed({variable.name})", pinned, equal=True)
             self.column_names.append(variable.name)
             nonneg.append(False)
+        self.integer: Mask = np.pad(np.array(integer, bool), (0, len(nonneg) - len(integer)))
         self._remaining_nominals()
         self.lp, self.row_names = self._assemble(cost, nonneg), tuple(self._names)
 
@@ -124,12 +126,6 @@ class ProgramReader:
 
     def _variable(self, j: int, variable: Any) -> bool:
         """Add the rows for the variable's bounds, and say whether it is nonnegative."""
-        if not variable.is_continuous():
-            raise RSAError(
-                f"Variable '{variable.name}' is integer or discrete (its domain is "
-                f"{variable.domain}). Only linear programs can be analysed: fix it, or apply "
-                "TransformationFactory('core.relax_integer_vars')."
-            )
         limits, domain = self._bounds(variable)
         name = self.column_names[j]
         column: Polynomial = {(j,): 1.0}
@@ -241,6 +237,18 @@ class ProgramReader:
             d0=cost.get((), 0.0),
             d=entries[m:].toarray()[0],
         )
+
+
+def _is_integer(variable: Any) -> bool:
+    if variable.is_continuous():
+        return False
+    *ends, step = variable.domain.get_interval() or (None, None, None)
+    if step == 1 and not any(end and end % 1 for end in ends):
+        return True
+    raise RSAError(
+        f"Variable '{variable.name}' has the domain {variable.domain}, which is neither an "
+        "interval nor a run of whole numbers. Fix it, or write it with integer or binary variables."
+    )
 
 
 def _coincide(limits: dict[str, Polynomial]) -> bool:

@@ -11,6 +11,7 @@ from pyomo_rsa.modeling.derived import warn_of_derived
 from pyomo_rsa.modeling.entries import Entry, list_entries
 from pyomo_rsa.modeling.messages import (
     listing,
+    not_for_integers,
     notes_of,
     noting,
     relaxed_integers,
@@ -30,7 +31,14 @@ from pyomo_rsa.modeling.uncertain import Uncertain
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.data_noise import without_round_off
 from pyomo_rsa.problem.formulas import MOST, Formulas
-from pyomo_rsa.problem.instance import AnyProblem, Problem, Scenarios, VaryingProblem
+from pyomo_rsa.problem.instance import (
+    AnyProblem,
+    IntegerProblem,
+    MixedProblem,
+    Problem,
+    Scenarios,
+    continuous,
+)
 from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.matrices import stack, used_columns
 from pyomo_rsa.problem.region import Region
@@ -39,7 +47,15 @@ _ROUND_OFF = "Round-off in the data was read as zero: {:,} of its numbers, none 
 
 
 def read(model: Any) -> AnyProblem:
-    """The model's LP and set as arrays. The model is left as it was."""
+    """`read_mixed` for callers that need an LP."""
+    problem = read_mixed(model)
+    if isinstance(problem, IntegerProblem):
+        raise not_for_integers(problem.integer_names, "the transformations take")
+    return problem
+
+
+def read_mixed(model: Any) -> MixedProblem:
+    """The model's program and set as arrays. The model is left as it was."""
     with noting() as warned:
         problem = _read(model)
     return replace(
@@ -47,7 +63,7 @@ def read(model: Any) -> AnyProblem:
     )
 
 
-def _read(model: Any) -> AnyProblem:
+def _read(model: Any) -> MixedProblem:
     check_model(model)
     with PauseGC():  # collections over a large model would make the time superlinear
         blocks = uncertain_blocks(model)
@@ -63,7 +79,15 @@ def _read(model: Any) -> AnyProblem:
         shape = intersect(shape, direct(ties))
     problem = assemble(program, entries, shape, ties, objective.name)
     warn_of_derived(model, entries, [block.within for block in blocks])
-    return problem
+    if not program.integer.any():
+        return problem
+    return IntegerProblem(
+        rest=problem.lp if isinstance(problem, Problem) else problem.rest,
+        coefficients=program.coefficients,
+        formulas=program.formulas,
+        integer=program.integer,
+        **problem.shared_fields(),
+    )
 
 
 def assemble(
@@ -92,14 +116,10 @@ def assemble(
         objective_name=name,
         notes=(_ROUND_OFF.format(len(dropped), dropped.max()),) if len(dropped) else (),
     ).shared_fields()
-    if not (
-        isinstance(program, ProgramReader) and (len(derived) or len(program.coefficients.rows))
-    ):
+    if not isinstance(program, ProgramReader):
         return Problem(lp=lp, **scenarios)
     _check_formulas(program.formulas, entries)
-    return VaryingProblem(
-        rest=lp, coefficients=program.coefficients, formulas=program.formulas, **scenarios
-    )
+    return continuous(lp, program.coefficients, program.formulas, scenarios)
 
 
 def _check_formulas(formulas: Formulas, entries: list[Entry]) -> None:

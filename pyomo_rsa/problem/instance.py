@@ -1,13 +1,13 @@
 """Everything that was read from an annotated model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Sparse, Vector
+from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
 from pyomo_rsa.problem.formulas import Formulas
 from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.ledger import Ledger, as_costs
@@ -34,6 +34,7 @@ class Scenarios:
     row_names: Sequence[str]
     objective_name: str
     notes: tuple[str, ...] = ()  # for `Result.notes`
+    held: dict[str, float] = field(default_factory=dict)  # columns decided before the data
 
     @property
     def widths(self) -> Vector:
@@ -112,3 +113,36 @@ class VaryingProblem(Scenarios):
 
 
 AnyProblem: TypeAlias = Problem | VaryingProblem
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegerProblem(Scenarios):
+    """One whose `integer` columns take whole values. It has no `lp` for an argument to take."""
+
+    rest: ParametricLP
+    coefficients: Coefficients
+    formulas: Formulas
+    integer: Mask
+
+    @cached_property
+    def relaxation(self) -> AnyProblem:
+        return continuous(self.rest, self.coefficients, self.formulas, self.shared_fields())
+
+    @property
+    def integer_names(self) -> list[str]:
+        return [self.column_names[j] for j in np.flatnonzero(self.integer)]
+
+    def less(self, constant: float) -> Self:
+        return replace(self, rest=replace(self.rest, d0=self.rest.d0 - constant))
+
+
+MixedProblem: TypeAlias = Problem | VaryingProblem | IntegerProblem
+
+
+def continuous(
+    lp: ParametricLP, coefficients: Coefficients, formulas: Formulas, shared: dict[str, Any]
+) -> AnyProblem:
+    """The simplest kind of problem that holds these, with the `shared` fields of `Scenarios`."""
+    if len(formulas) or len(coefficients.rows):
+        return VaryingProblem(rest=lp, coefficients=coefficients, formulas=formulas, **shared)
+    return Problem(lp=lp, **shared)

@@ -47,24 +47,22 @@ def derivative(m):
 
 MODELS = [
     (
-        lambda m: row(m, m.cap * m.x <= 1),
-        "'row' multiplies the uncertain Param 'cap' by the variable 'x'.*block 'ranges'",
+        lambda m: (
+            block(m, params=[param(m, initialize=5)]),
+            row(m, m.x <= m.cap * m.demand + m.price * m.extra),
+        ),
+        "'row' is nonlinear in the uncertain Param.*At most three",
     ),
-    (lambda m: row(m, m.x / m.cap <= 1), "'row' is nonlinear in the uncertain Param 'cap'"),
-    (
-        lambda m: row(m, m.x <= m.cap * m.demand),
-        "'row' holds a product of the uncertain entries 'cap' and 'demand'",
-    ),
-    (lambda m: row(m, m.x <= m.cap**2), "'row' is nonlinear in the uncertain Param 'cap'"),
     (lambda m: row(m, m.x <= pyo.Expr_if(m.cap >= 5, 1, 2)), "'row' is nonlinear in.*'cap'"),
-    (lambda m: m.cost.set_value(m.price * m.cap * m.x), "'cost' holds a product of.*'price'"),
-    (lambda m: m.cost.set_value(m.price * m.cap + m.x), "'cost' holds a product of.*'price'"),
     (lambda m: m.y.setub(abs(m.cap)), "Variable 'y' is nonlinear in the uncertain Param 'cap'"),
     (lambda m: row(m, m.x * m.y <= 1), "'row' is nonlinear in the variable 'x'.*linearise"),
     (lambda m: row(m, pyo.exp(m.y) <= 9), "'row' is nonlinear in the variable 'y'"),
     (lambda m: m.cost.set_value(m.x**2), "Objective 'cost' is nonlinear in the variable 'x'"),
     (lambda m: setattr(m.y, "domain", pyo.Binary), "'y' is integer.*core.relax_integer_vars"),
     (lambda m: setattr(m.y, "domain", pyo.RangeSet(5)), "'y' is integer"),
+    (lambda m: setattr(m.y, "domain", pyo.RangeSet(0, 8, 2)), "'y' has the domain.*binary"),
+    (lambda m: setattr(m.y, "domain", pyo.Set(initialize=[1, 2, 5])), "'y' has the domain"),
+    (lambda m: setattr(m.y, "domain", pyo.Set(initialize=[0.5, 1.5])), "'y' has the domain"),
     (
         lambda m: add(m, pyo.SOSConstraint(var=add(m, pyo.Var([1, 2]), "z"), sos=1)),
         "SOSConstraint 'extra'",
