@@ -1,6 +1,7 @@
 """Judge every method on random small LPs by brute force, and count what goes wrong.
 
     python benchmarks/trust.py                   5,000 models, each again in disguise
+    python benchmarks/trust.py --models coefficients --count 1000 --time-limit 10
     python benchmarks/trust.py --show 417        one model, its truth and each answer in full
     python benchmarks/trust.py --show 417d       the same in disguise
 
@@ -8,7 +9,8 @@ The models are plain LPs, needles, and intersections of every pair of sets. A di
 units, loose rows, unpaid penalties and round-off. Beside the four methods, "blind" is "auto" with
 the search off, "alone" runs each argument by itself against the true extreme, and "large" is "auto"
 with the presolve and warm starts of a large LP. The exit code is 1 if there is a fault, or if
-"auto" closes under 99% of the ends.
+"auto" closes under 99% of the ends. Of the models with uncertain coefficients or integers, 90% of
+the ends must come within 0.1%, and the methods are "auto" and "blind" unless others are given.
 """
 
 import argparse
@@ -20,6 +22,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -29,7 +32,7 @@ from tests.oracle.alone import ARGUMENTS  # noqa: E402
 from tests.oracle.check import FAULTS, METHODS, Judge, Verdict  # noqa: E402
 from tests.oracle.families import disguised, draw  # noqa: E402
 
-TARGET = 0.99
+JUDGES = {"coefficients": "CoefficientJudge", "integers": "IntegerJudge"}
 Outcome = tuple[list[str], dict[str, dict[str, Verdict]]]  # verdicts by method, then by model
 
 
@@ -40,7 +43,8 @@ def parse() -> argparse.Namespace:
     add = parser.add_argument
     add("--count", type=int, default=5000, help="number of models (5000)")
     add("--first", type=int, default=0, help="seed of the first model (0)")
-    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--models", choices=("plain", *JUDGES), default="plain")
+    add("--methods", nargs="+", choices=METHODS)
     add("--only", nargs="+", choices=ARGUMENTS, help='the arguments for "alone" (all)')
     add("--every", type=int, default=1, help="take only every n-th model (1)")
     add("--time-limit", type=float, default=5.0, help="seconds for each analysis (5)")
@@ -48,7 +52,9 @@ def parse() -> argparse.Namespace:
     add("--samples", type=int, default=50, help='draws for method "sample" (50)')
     add("--processes", type=int, default=os.cpu_count(), help="default: one a core")
     add("--show", metavar="SEED", help="print one model and its answers")
-    return parser.parse_args()
+    args = parser.parse_args()
+    args.methods = args.methods or (list(METHODS) if args.models == "plain" else ["auto", "blind"])
+    return args
 
 
 def run(judge: Judge, method: str, args: argparse.Namespace) -> Verdict:
@@ -58,6 +64,10 @@ def run(judge: Judge, method: str, args: argparse.Namespace) -> Verdict:
 
 
 def judge_seed(args: argparse.Namespace, seed: int) -> Outcome:
+    if args.models != "plain":
+        judge = getattr(import_module(f"tests.oracle.{args.models}"), JUDGES[args.models])(seed)
+        found = {method: replace(run(judge, method, args), result=None) for method in args.methods}
+        return judge.facts, {method: {str(seed): verdict} for method, verdict in found.items()}
     plain = Judge(draw(seed))
     truth = plain.truth
     judges = {str(seed): plain, f"{seed}d": Judge(disguised(plain.spec, truth, seed), truth)}
@@ -113,7 +123,8 @@ def show(args: argparse.Namespace) -> bool:
     return sound
 
 
-def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
+def report(outcomes: dict[int, Outcome], methods: list[str], plain: bool) -> bool:
+    target, within = (0.99, "1e-4") if plain else (0.9, "1e-3")
     facts = Counter(fact for found, _ in outcomes.values() for fact in found)
     print(f"Of {len(outcomes)} models,", "; ".join(f"{n} {f}" for f, n in facts.most_common()))
     columns, notes, sound = {}, [], True
@@ -125,7 +136,7 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
             "refused": str(sum(v.refused for v in verdicts.values())),
             "feasible or bounded undecided": str(sum(v.undecided for v in verdicts.values())),
             "ends": str(ends),
-            "closed to 1e-4": f"{closed} ({closed / max(ends, 1):.2%})",
+            f"closed to {within}": f"{closed} ({closed / max(ends, 1):.2%})",
         }
         for kind, label in FAULTS.items():
             seeds = [seed for seed, v in verdicts.items() if kind in dict(v.faults)]
@@ -148,9 +159,9 @@ def report(outcomes: dict[int, Outcome], methods: list[str]) -> bool:
             ]
         if bounded := Counter(name for v in verdicts.values() for name in v.bounded):
             notes.append("bounds alone: " + ", ".join(f"{k} {n}" for k, n in bounded.items()))
-        if method == "auto" and closed < TARGET * ends:
+        if method == "auto" and closed < target * ends:
             sound = False
-            notes.append(f"auto misses its target of closing {TARGET:.0%} of the ends")
+            notes.append(f"auto misses its target of closing {target:.0%} of the ends")
     print(f"\n| {'':29} |", " | ".join(f"{method:>15}" for method in methods), "|")
     print(f"|{'-' * 31}|" + f"{'-' * 16}:|" * len(methods))
     for label in columns[methods[0]]:
@@ -181,7 +192,7 @@ def main() -> int:
                 print(
                     f"{len(outcomes)} models, {time.perf_counter() - start:.0f} s", file=sys.stderr
                 )
-    return 0 if report(outcomes, args.methods) else 1
+    return 0 if report(outcomes, args.methods, args.models == "plain") else 1
 
 
 if __name__ == "__main__":

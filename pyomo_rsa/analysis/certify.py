@@ -38,6 +38,11 @@ def to_case(
         method=bracket.method,
         seconds=seconds,
     )
+    return judged(result, bracket, factor, gap)
+
+
+def judged(result: Case, bracket: Bracket, factor: float, gap: float) -> Case:
+    """The case as "optimal" if its gap is closed, and else with any estimate that says more."""
     if result.gap <= gap:
         return replace(result, status="optimal")
     # An estimate is news only if it lies clearly inside the bound, and no value refutes it.

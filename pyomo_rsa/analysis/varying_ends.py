@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_rsa.analysis.certify import judged
 from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.doubts import doubts
 from pyomo_rsa.analysis.geometry import Slices, locate
@@ -16,6 +17,11 @@ from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.runner import Job
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.analysis.supervision import Supervisor
+from pyomo_rsa.bounds.coefficients.outside_solvers import (
+    bound_by_global_solver,
+    bound_by_lift,
+    check_outside,
+)
 from pyomo_rsa.bounds.coefficients.subdivision import undefined
 from pyomo_rsa.bounds.coefficients.turns import Frontier, explore, searches, take_turns
 from pyomo_rsa.bounds.coefficients.verdict import Verdict
@@ -29,7 +35,7 @@ from pyomo_rsa.problem.space import Space
 from pyomo_rsa.problem.violation import TOLERATED
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.climbing import VaryingEnd, draw, restart, solve_at, start
+from pyomo_rsa.search.climbing import VaryingEnd, restart, sample, solve_at, start
 from pyomo_rsa.search.evaluate import Point
 from pyomo_rsa.search.subproblem import Plan, Task, run
 from pyomo_rsa.search.units import solve_in_good_units
@@ -67,6 +73,8 @@ class VaryingAnalysis:
             case: VaryingEnd(side, space, UNLIMITED, options.seed, Bracket(options.gap, unit))
             for case, side in zip(CASES, (lp.mirror(), lp), strict=True)
         }
+        for case in options.cases if options.method in ("sdp", "global") else ():
+            check_outside(self.ends[case], options.method, options.solver)
         self.trees = {case: searches(end) for case, end in self.ends.items()}
         self.verdicts = {
             "best": Verdict(self.ends["best"], lp),
@@ -100,7 +108,11 @@ class VaryingAnalysis:
         if case in options.cases and options.method == "sample":
             for done in range(0, options.samples, 8 * _BATCH):
                 starts = range(done, min(done + 8 * _BATCH, options.samples), _BATCH)
-                yield [Task(end, draw, (min(_BATCH, options.samples - s),)) for s in starts]
+                yield [Task(end, sample, (min(_BATCH, options.samples - s),)) for s in starts]
+        elif case in options.cases and options.method != "auto":
+            yield from verdict.decide(0.3)
+            step = bound_by_lift if options.method == "sdp" else bound_by_global_solver
+            yield from attempt(run(end, step, options.solver))
         elif case in options.cases:
             # The verdict gets its share of the time early, since the gap may never close.
             for limit in (0.5, 4.0, math.inf):
@@ -125,7 +137,7 @@ class VaryingAnalysis:
             method=bracket.method,
             seconds=seconds,
         )
-        return replace(case, status="optimal") if case.gap <= self.options.gap else case
+        return judged(case, bracket, factor, self.options.gap)
 
     def _result(self, cases: dict[str, Case], clock: Clock) -> Result:
         problem, dual, primal = self.problem, *self.verdicts.values()

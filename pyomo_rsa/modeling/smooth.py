@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from pyomo.core import expr as nodes
 
-from pyomo_rsa.problem.formulas import Formula, Formulas, Kind, value_of
+from pyomo_rsa.problem.formulas import Formulas, Kind, Operation, value_of
 
 _Affine: TypeAlias = dict[tuple[int, ...], float]  # a polynomial in the entries alone
 
@@ -17,8 +17,8 @@ class FormulaTable:
     def __init__(self, count: int) -> None:
         self.count = count
         self.owner: tuple[str, Any] = ("", None)
-        self.items: list[Formula] = []
-        self._symbols: dict[Formula, int] = {}
+        self.items: list[Operation] = []
+        self._symbols: dict[Operation, int] = {}
 
     def product(self, first: int, second: int) -> int:
         """The symbol for the product of two changes."""
@@ -52,7 +52,7 @@ class FormulaTable:
         kept = sorted(i for i in needed if i >= self.count)
         new = {old: self.count + place for place, old in enumerate(kept)}
 
-        def renumbered(formula: Formula) -> Formula:
+        def renumbered(formula: Operation) -> Operation:
             operands = tuple(
                 (constant, tuple((new.get(i, i), weight) for i, weight in terms))
                 for constant, terms in formula.operands
@@ -70,7 +70,7 @@ class FormulaTable:
         nominal = value_of(kind, exponent, *(constant for constant, _ in operands))
         if not math.isfinite(nominal):
             raise ValueError("a formula has no value at today's data")
-        formula = Formula(kind, operands, exponent, nominal)
+        formula = Operation(kind, operands, exponent, nominal)
         if formula not in self._symbols:
             self._symbols[formula] = ~(self.count + len(self.items))
             self.items.append(replace(formula, owner=f"{self.owner[0]} '{self.owner[1].name}'"))

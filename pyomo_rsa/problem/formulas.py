@@ -1,6 +1,7 @@
 """Smooth formulas of a few entries: their values, and intervals for them and their slopes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ _ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
-class Formula:
+class Operation:
     """One operation, which is worth `nominal` today. `owner` names where it was first met."""
 
     kind: Kind
@@ -35,7 +36,7 @@ class Formula:
 class Undefined(Exception):
     """The formula has no value, or no finite slope, somewhere in the intervals."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Operation) -> None:
         self.formula = formula
 
 
@@ -44,12 +45,12 @@ class Formulas:
     """Each formula's change counts as one more entry, after the `count` real ones."""
 
     count: int = 0
-    items: tuple[Formula, ...] = ()
+    items: tuple[Operation, ...] = ()
 
     def __len__(self) -> int:
         return len(self.items)
 
-    @property
+    @cached_property
     def inputs(self) -> Indices:
         used = (i for formula in self.items for _, terms in formula.operands for i, _ in terms)
         return np.array(sorted({i for i in used if i < self.count}), int)
@@ -99,7 +100,7 @@ def _times(left: Vector, right: Vector) -> Vector:
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def _apply(formula: Formula, first: Vector, second: Vector | None = None) -> Vector:
+def _apply(formula: Operation, first: Vector, second: Vector | None = None) -> Vector:
     x = first[:, 0]
     if second is not None:
         slopes = _times(x, second[:, 1:]) + _times(second[:, 0], first[:, 1:])

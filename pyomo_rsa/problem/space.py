@@ -1,6 +1,7 @@
 """The coordinates in which a varying LP is affine, and the convex set that holds them."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -134,18 +135,29 @@ class Space:
 
     def planes(self, box: Vector, middle: Sparse, radius: Sparse) -> tuple[Sparse, Vector]:
         """Rows A p <= limit that hold the formulas, by the mean value theorem at each corner."""
-        at = self.formula_coordinates
-        rows, limits = [zeros(0, self.size)], [np.zeros(0)]
-        for sides in np.ndindex(*[2] * len(at)) if self.formulas else ():
-            corner, inward = box.mean(axis=0), np.zeros(self.size)
-            corner[at], inward[at] = box[sides, at], 1 - 2 * np.array(sides)
-            corner, off = self.completed(corner), selection(self.derived, self.size) - middle
-            for sign in (1, -1):
-                rows.append(sparse(sign * off - radius @ diagonal(inward)))
-                limits.append(rows[-1] @ corner + 1e-12 * (1 + abs(rows[-1]) @ np.abs(corner)))
-        return stack(*rows), np.concatenate(limits)
+        at, count = self.formula_coordinates, len(self.derived)
+        if not count:
+            return zeros(0, self.size), np.zeros(0)
+        columns, rows, limits = np.r_[at, self.derived], [], []
+        off, spread = np.c_[-middle[:, at].toarray(), np.eye(count)], radius[:, at].toarray()
+        for sides in np.ndindex(*[2] * len(at)):
+            corner = np.zeros(self.size)
+            corner[at] = box[sides, at]
+            corner = self.completed(corner)[columns]
+            inward = np.pad(spread * (1 - 2 * np.array(sides)), ((0, 0), (0, count)))
+            rows.append(np.r_[off - inward, -off - inward])
+            limits.append(rows[-1] @ corner + 1e-12 * (1 + np.abs(rows[-1]) @ np.abs(corner)))
+        return sparse(sparse(np.vstack(rows)) @ selection(columns, self.size)), np.concatenate(
+            limits
+        )
 
     @property
+    def from_region(self) -> Sparse:
+        """The map from u to all of p that an LP with no formulas depends on."""
+        k, rest = self.region.size, zeros(len(self.derived), self.region.size)
+        return stack(diagonal(np.ones(k)), zeros(self._own - k, k), self._totals, rest)
+
+    @cached_property
     def formula_coordinates(self) -> Indices:
         return np.flatnonzero(used_columns(self._inputs))
 

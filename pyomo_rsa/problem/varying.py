@@ -95,6 +95,18 @@ class VaryingLP:
         rest = zeros(n, 0), self.nonneg, float(b[m]), np.zeros(0), self.mirrored
         return ParametricLP(A, b[:m], zeros(m, 0), self.equal, c, *rest)
 
+    def split(self) -> tuple[ParametricLP, Coefficients]:
+        """The inverse of `of`. The first part alone bounds nothing."""
+        (m, n), moves = self.shape, self.moves.tocoo()
+        i, j, k = self.rows[moves.row], self.columns[moves.row], moves.shape[1]
+        B, C = (
+            sparse(sp.coo_array((moves.data * at, (own, moves.col)), (size + 1, k)))
+            for at, own, size in ((j == n, i, m), (i == m, j, n))
+        )
+        rest = replace(self.at(np.zeros(k)), B=B[:m], C=C[:n], d=B[m:].toarray()[0])
+        inner = (i < m) & (j < n)
+        return rest, Coefficients(i[inner], j[inner], moves.col[inner], -moves.data[inner])
+
     def slopes(self, x: Vector, y: Vector) -> Vector:
         """The marginal value of each parameter at an optimal pair."""
         return (np.r_[y, 1.0][self.rows] * np.r_[x, 1.0][self.columns]) @ self.moves

@@ -86,6 +86,18 @@ class Climber:
         centre = np.mean(ends or [np.zeros(size)], axis=0)
         return centre if region.excess(centre) <= _INSIDE else None
 
+    def draw(self) -> Vector | None:
+        """A random scenario. The extreme can lie inside the set, so some of them do."""
+        rng, best = self.end.rng, self.end.bracket.incumbent
+        direction = rng.normal(size=self.end.region.size)
+        if best and rng.random() < 0.5:
+            slopes = self.slopes(best)
+            direction = slopes * np.exp(direction) + 0.3 * np.abs(slopes).mean() * direction
+        u = self.support.argmax(direction)
+        if u is not None and self.centre is not None and rng.random() < 0.3:
+            u = u + rng.random() * (self.centre - u)
+        return None if u is None else self.inside(u)
+
     def offer(self, rough: Vector) -> bool:
         """Solve near a rough point, and climb if that is the best so far. False for no optimum."""
         before, u = self.end.bracket.incumbent, self.inside(rough)
@@ -141,27 +153,20 @@ def start(end: VaryingEnd, hints: tuple[Vector, ...] = ()) -> None:
 
 
 def restart(end: VaryingEnd, budget: float, draws: int) -> None:
-    """Climb from random scenarios. The extreme can lie inside the set, so some of them do."""
-    search, rng, size = end.search, end.rng, end.region.size
-    for _ in range(draws if size else 0):
+    """Climb from random scenarios."""
+    search = end.search
+    for _ in range(draws if end.region.size else 0):
         if search.effort > budget or end.clock.expired or end.bracket.exact:
             return
-        direction, best = rng.normal(size=size), end.bracket.incumbent
-        if best and rng.random() < 0.5:
-            slopes = search.slopes(best)
-            direction = slopes * np.exp(direction) + 0.3 * np.abs(slopes).mean() * direction
-        u = search.support.argmax(direction)
-        if u is not None and search.centre is not None and rng.random() < 0.3:
-            u = u + rng.random() * (search.centre - u)
-        if u is not None and (u := search.inside(u)) is not None:
-            point = search.attain(u)
+        if (u := search.draw()) is not None:
+            best, point = end.bracket.incumbent, search.attain(u)
             if point.solved:
                 search.climb(point)
             elif best:
                 search.towards(best, u)
 
 
-def draw(end: VaryingEnd, count: int) -> None:
+def sample(end: VaryingEnd, count: int) -> None:
     """Solve at random extreme scenarios, and climb from each that is the best so far."""
     for _ in range(count if end.region.size else 0):
         if end.clock.expired:

@@ -13,7 +13,7 @@ from pyomo_rsa.bounds.bilinear.qcqp import QCQP, SparseForm
 from pyomo_rsa.problem.arrays import Indices
 from pyomo_rsa.problem.matrices import selection, sparse
 from pyomo_rsa.transforms.algebra import linear_rows, quadratic
-from pyomo_rsa.transforms.provenance import End
+from pyomo_rsa.transforms.provenance import OrientedCase
 from pyomo_rsa.transforms.rewrite import scenario_values
 
 # A group of the QCQP: its name in the model, what its labels count, and its description.
@@ -51,7 +51,7 @@ class BQPWriter:
     `own_bounds` are the lower and the upper bounds that the user's variables `own` must be given.
     """
 
-    def __init__(self, end: End, qcqp: QCQP, own: list[Any], cuts: Cuts | None) -> None:
+    def __init__(self, end: OrientedCase, qcqp: QCQP, own: list[Any], cuts: Cuts | None) -> None:
         self._end, self._qcqp = end, qcqp
         self._names = {
             "rows": end.problem.row_names,
@@ -70,9 +70,9 @@ class BQPWriter:
             doc = "What a row with very large or small coefficients was multiplied by"
             block.row_scale = Param(list(scaled), initialize=scaled, doc=doc)
         self._write_rows()
-        self._write_pairs(as_products=cuts is None)
-        if cuts is not None:
-            self._write_cuts(cuts, level)
+        self._write_pairs(as_products=cuts is None and not end.varying)
+        if cuts is not None or end.varying:
+            self._write_cuts(cuts.floor if cuts else -math.inf, level)
 
     def _write_variables(self, own: list[Any]) -> None:
         lower = [None if math.isinf(bound) else bound + 0.0 for bound in self._qcqp.lower.tolist()]
@@ -116,7 +116,9 @@ class BQPWriter:
             bodies = linear_rows(terms, self.variables[1:])
             levels = (0.0 - rows.matrix[:, [0]].toarray().ravel()).tolist()
             # A row without variables holds, since some scenario is solvable.
-            for i in np.flatnonzero(np.diff(terms.indptr)):
+            for i in np.flatnonzero(np.diff(terms.indptr) + np.isin(rows.labels, [*rows.products])):
+                if form := rows.products.get(rows.labels[i]):
+                    bodies[i] = bodies[i] + self._expression(form)
                 relation = (bodies[i], levels[i]) if rows.equal else (levels[i], bodies[i], None)
                 groups[rows.name][int(rows.labels[i])] = relation
         if balls := self._qcqp.quadratics.get("ball"):
@@ -140,12 +142,12 @@ class BQPWriter:
                 rule = partial(_pair, pairs)
                 self.block.add_component(name, SOSConstraint(keys, rule=rule, sos=1, doc=doc))
 
-    def _write_cuts(self, cuts: Cuts, level: SparseForm) -> None:
+    def _write_cuts(self, floor: float, level: SparseForm) -> None:
         qcqp = self._qcqp
         groups = {name: [level - cap] for name, cap in qcqp.caps.items()}
         groups["marginal_norm"] = [-f for f in qcqp.quadratics.get("marginal_norm_value", [])]
-        if cuts.floor > -math.inf:
-            groups["incumbent"] = [SparseForm.constant(cuts.floor) - level]
+        if floor > -math.inf:
+            groups["incumbent"] = [SparseForm.constant(floor) - level]
         self.block.cuts = Block(concrete=True, doc="Redundant, but of help to a global solver")
         for name, forms in groups.items():
             if rule := self._nonpositive(forms):
@@ -171,7 +173,7 @@ def _pair(pairs: dict[str, list[Any]], _: Any, key: str) -> list[Any]:
     return pairs[key]
 
 
-def _coordinate_names(end: End) -> list[str]:
+def _coordinate_names(end: OrientedCase) -> list[str]:
     """The entry that a coordinate moves, if it moves one and no other coordinate does."""
     basis = end.problem.basis
     names = [f"factor {j}" for j in range(basis.shape[1])]

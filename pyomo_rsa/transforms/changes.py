@@ -16,7 +16,7 @@ from pyomo_rsa.problem.bqp import BQP, Quadratic
 from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, widen, zeros
 from pyomo_rsa.transforms.algebra import foreign_components, terms_of
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
-from pyomo_rsa.transforms.provenance import BQPRecord, End, Snapshot
+from pyomo_rsa.transforms.provenance import BQPRecord, OrientedCase, Snapshot
 
 _REDO = "Make the change in the annotated LP, and apply rsa.bqp again."
 
@@ -102,11 +102,14 @@ def extended(bqp: BQP, added: list[Addition]) -> BQP:
         bqp,
         equalities=stack(bqp.equalities, *(a.matrix[:1] for a in rows if a.equal)),
         inequalities=stack(bqp.inequalities, *(a.matrix[:1] for a in rows if not a.equal)),
-        quadratics=tuple(Quadratic(a.matrix, a.equal) for a in added if not a.linear),
+        quadratics=(
+            *bqp.quadratics,
+            *(Quadratic(a.matrix, a.equal) for a in added if not a.linear),
+        ),
     )
 
 
-def narrowed(end: End, added: list[Addition]) -> tuple[End, str | None]:
+def narrowed(end: OrientedCase, added: list[Addition]) -> tuple[OrientedCase, str | None]:
     """The end with the additions that are linear in the scenario alone put into its set.
 
     With any other, the BQP's optimum is no longer that end, and the second result says so.
@@ -120,7 +123,7 @@ def narrowed(end: End, added: list[Addition]) -> tuple[End, str | None]:
             region = region.cut(sparse(row[:, 1 : 1 + region.size]), level, upper)
         else:
             doubt = f"What was added as '{addition.name}' is not linear in the scenario alone."
-    return End(replace(end.problem, region=region), end.case), doubt
+    return OrientedCase(replace(end.problem, region=region), end.case), doubt
 
 
 def _check_unchanged(model: Any, snapshot: Snapshot) -> None:
@@ -160,7 +163,7 @@ def _check_unchanged(model: Any, snapshot: Snapshot) -> None:
             raise RSAError(f"'{datum.name}' was changed, but the BQP holds its old value. {_REDO}")
 
 
-def _form(constraint: Any, body: Any, column: ComponentMap, end: End) -> SparseForm:
+def _form(constraint: Any, body: Any, column: ComponentMap, end: OrientedCase) -> SparseForm:
     """The body over the columns, to which any new variable is added."""
     whole = constraint.expr
     for leaf in (*identify_mutable_parameters(whole), *identify_variables(whole)):

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from pyomo_rsa.problem.arrays import Sparse, Vector
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.instance import Problem, VaryingProblem
 from pyomo_rsa.problem.lift import Lift
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.reduction import Reduction
 from pyomo_rsa.problem.scaling import Scaling, largest
+from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.search.units import solve_in_good_units
 
 
 @dataclass(frozen=True)
-class End:
+class OrientedCase:
     """One case of a problem, as the high end of `lp`. Times `sign`, that is the user's value."""
 
-    problem: Problem
+    problem: Problem | VaryingProblem
     case: str
 
     @property
@@ -32,19 +33,34 @@ class End:
     @cached_property
     def row_scale(self) -> Vector:
         """A power of ten for each row whose slack or multiplier would drown in a tolerance."""
-        sizes = largest(abs(self.problem.lp.A).tocoo(), 0)
+        problem = self.problem
+        sizes = largest(
+            abs((problem.lp if isinstance(problem, Problem) else problem.rest).A).tocoo(), 0
+        )
         exponent = np.round(np.log10(np.where(sizes > 0, sizes, 1.0)))
         return 10.0 ** np.where(np.abs(exponent) > 2, -exponent, 0.0)
 
     @cached_property
     def lp(self) -> ParametricLP:
-        lp = self.problem.over_region()
-        lp = Scaling(self.row_scale, np.ones(len(lp.c)), 1.0).apply(lp)
+        assert isinstance(self.problem, Problem)
+        lp = self._by_rows.apply(self.problem.over_region())
         return lp if self.case == "worst" else lp.mirror()
 
     @cached_property
+    def varying(self) -> VaryingLP | None:
+        """What stands for `lp` where coefficients are uncertain."""
+        if isinstance(problem := self.problem, Problem):
+            return None
+        lp = problem.lp.substitute(problem.offset, problem.basis).scaled(self._by_rows)
+        return lp if self.case == "worst" else lp.mirror()
+
+    @property
+    def _by_rows(self) -> Scaling:
+        return Scaling(self.row_scale, np.ones(len(self.problem.column_names)), 1.0)
+
+    @cached_property
     def scaling(self) -> Scaling:
-        return solve_in_good_units(self.lp)[0]
+        return solve_in_good_units(self.varying.typical() if self.varying else self.lp)[0]
 
     @cached_property
     def scaled_lp(self) -> ParametricLP:
@@ -73,7 +89,7 @@ class Snapshot:
 class BQPRecord:
     """`variables[i]` is `from_z[i] @ z` in the user's units, where that row is not empty."""
 
-    end: End
+    end: OrientedCase
     complementarity: bool
     variables: list[Any]
     from_z: Sparse
@@ -87,7 +103,7 @@ class SDPRecord:
     A row with no terms has None. `doubt` says why the lift does not bound `end`, if it does not.
     """
 
-    end: End
+    end: OrientedCase
     reduction: Reduction
     lift: Lift
     rows: list[Any]

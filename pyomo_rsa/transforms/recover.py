@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -21,12 +22,13 @@ from pyomo_rsa.modeling.structure import check_model
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.bqp import build_bqp
 from pyomo_rsa.problem.conic import symmetric
+from pyomo_rsa.problem.instance import VaryingProblem
 from pyomo_rsa.problem.lift import conic_form
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.multistart import start
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.transforms.changes import additions, narrowed
-from pyomo_rsa.transforms.provenance import BQPRecord, End, SDPRecord, find_block
+from pyomo_rsa.transforms.provenance import BQPRecord, OrientedCase, SDPRecord, find_block
 from pyomo_rsa.transforms.sdp_block import triangle_weights
 
 _TOLERANCE = 1e-6  # that Gurobi and SCIP work to by default
@@ -66,6 +68,8 @@ def recover(model: Any, results: Any = None, *, time_limit: float | None = 5) ->
     if doubt:
         _warn(f"The solver's bound is not one on the {end.case} case. {doubt}")
         claim = math.inf
+    if isinstance(end.problem, VaryingProblem):
+        return _with_coefficients(end, points, claim, time_limit)
     bound = math.inf
     if claim < math.inf:
         sub = Subproblem(end.scaled_lp, end.problem.region)
@@ -86,18 +90,31 @@ def _scenario(model: Any, block: Any, record: BQPRecord) -> Vector:
     return np.array([v.value or 0.0 for v in record.variables[: record.end.problem.region.size]])
 
 
-def _as_edited(model: Any, record: BQPRecord) -> tuple[End, str | None]:
+def _as_edited(model: Any, record: BQPRecord) -> tuple[OrientedCase, str | None]:
     try:
         return narrowed(record.end, additions(model, record))
     except RSAError as change:
         return record.end, str(change)
 
 
-def _proven_here(end: End, points: list[Vector], time_limit: float | None) -> Case:
+def _proven_here(end: OrientedCase, points: list[Vector], time_limit: float | None) -> Case:
     found = analyze_problem(
         end.problem, cases=(end.case,), time_limit=time_limit, progress=False, hints=tuple(points)
     )
     return found.cases[end.case]
+
+
+def _with_coefficients(
+    end: OrientedCase, points: list[Vector], claim: float, time_limit: float | None
+) -> Case:
+    """The solver's bound is only an estimate here, and any proof is that of `analyze`."""
+    if time_limit != 0:
+        return _proven_here(end, points, time_limit)
+    options = {"cases": (end.case,), "method": "sample", "samples": 0, "time_limit": None}
+    case = analyze_problem(end.problem, progress=False, hints=tuple(points), **options).cases[
+        end.case
+    ]
+    return replace(case, estimate=end.sign * claim if claim < math.inf else None)
 
 
 def _is_current(results: Any) -> bool:
@@ -108,7 +125,7 @@ def _is_current(results: Any) -> bool:
     )
 
 
-def _dual_bound(results: Any, end: End) -> float:
+def _dual_bound(results: Any, end: OrientedCase) -> float:
     """The solver's dual bound on the high end, which holds only to its tolerances."""
     if results is None:
         return math.inf
@@ -130,7 +147,7 @@ def _dual_bound(results: Any, end: End) -> float:
     return end.sign * float(bound)
 
 
-def _priced(sub: Subproblem, end: End, claim: float) -> float:
+def _priced(sub: Subproblem, end: OrientedCase, claim: float) -> float:
     """The solver worked in the user's units, and rescaled them. The numbers must suit both."""
     ends = pair_ranges(sub)
     if allowance(claim / end.scaling.objective, ends, _TOLERANCE) == math.inf:

@@ -8,15 +8,16 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, Expression, Objective, SOSConstraint, Transformation
 
+from pyomo_rsa.bounds.coefficients.outside_solvers import refuse_formulas
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import check_model
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Sparse
-from pyomo_rsa.problem.instance import Problem
+from pyomo_rsa.problem.instance import Scenarios, VaryingProblem
 from pyomo_rsa.problem.matrices import beside, sparse
 from pyomo_rsa.search.solvable import Solvable
 from pyomo_rsa.transforms.algebra import linear_rows
-from pyomo_rsa.transforms.provenance import End
+from pyomo_rsa.transforms.provenance import OrientedCase
 
 
 class Rewrite(Transformation):
@@ -65,11 +66,13 @@ def declared(name: str, **options: tuple[Any, Any, str]) -> ConfigDict:
     return config
 
 
-def read_end(model: Any, case: str) -> End:
+def read_end(model: Any, case: str) -> OrientedCase:
     """The annotated model's case, having checked that some scenario is solvable."""
     problem = read(model)
-    assert isinstance(problem, Problem)
-    end = End(problem, case)
+    if isinstance(problem, VaryingProblem):
+        refuse_formulas(problem.formulas)
+        return OrientedCase(problem, case)
+    end = OrientedCase(problem, case)
     lp, region = end.scaled_lp, end.problem.region
     primal, dual = (lp, lp.mirror()) if case == "worst" else (lp.mirror(), lp)
     for sides, verdict, remedy in (
@@ -86,7 +89,7 @@ def read_end(model: Any, case: str) -> End:
     return end
 
 
-def scenario_values(problem: Problem, coordinates: Sparse, variables: list[Any]) -> Expression:
+def scenario_values(problem: Scenarios, coordinates: Sparse, variables: list[Any]) -> Expression:
     """Each entry's actual value, where the region's coordinates are `coordinates @ variables`."""
     level = sparse((problem.nominal + problem.offset)[:, None])
     rows = linear_rows(beside(level, problem.basis @ coordinates), [1.0, *variables])

@@ -11,7 +11,7 @@ from pyomo_rsa.problem.lift import Lift, lifted_rows
 from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
 from pyomo_rsa.transforms.algebra import linear_rows
 from pyomo_rsa.transforms.cones import SecondOrderCone, SemidefiniteCone
-from pyomo_rsa.transforms.provenance import End
+from pyomo_rsa.transforms.provenance import OrientedCase
 from pyomo_rsa.transforms.rewrite import scenario_values
 
 
@@ -21,7 +21,7 @@ def triangle_weights(order: int) -> Vector:
     return np.where(rows == columns, 1.0, np.sqrt(0.5))
 
 
-def write_lift(end: End, lift: Lift, coordinates: Sparse) -> tuple[Any, list[Any]]:
+def write_lift(end: OrientedCase, lift: Lift, coordinates: Sparse) -> tuple[Any, list[Any]]:
     """The block, and its constraint for each row of the conic form. u is `coordinates @ w`."""
     block = Block(concrete=True, doc=f"The semidefinite relaxation of the {end.case} case")
     block.svec = Var(

@@ -15,7 +15,8 @@ from pyomo.core import Reals, Suffix, Var
 
 from pyomo_rsa.bounds.bilinear.cuts import Cuts
 from pyomo_rsa.bounds.bilinear.dependent_rows import anchored_cuts
-from pyomo_rsa.bounds.bilinear.formulation import formulate, safe_floor
+from pyomo_rsa.bounds.bilinear.formulation import Objective, formulate, safe_floor
+from pyomo_rsa.bounds.coefficients.outside_solvers import quadratic_program
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import uncertain_blocks
@@ -24,7 +25,8 @@ from pyomo_rsa.search.multistart import restart, start
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.transforms.bqp_block import BQPWriter
 from pyomo_rsa.transforms.changes import take_snapshot
-from pyomo_rsa.transforms.provenance import BQPRecord, End, find_block
+from pyomo_rsa.transforms.proven_ranges import ranges_of
+from pyomo_rsa.transforms.provenance import BQPRecord, OrientedCase, find_block
 from pyomo_rsa.transforms.rewrite import Rewrite, declared, install, read_end
 
 _CONFIG = declared(
@@ -64,14 +66,18 @@ class BQPTransformation(Rewrite):
             )
         end = read_end(model, config.case)
         own = _variables(model, end.problem.column_names)
-        cuts = _cuts(end, config.cuts == "extreme", config.time_limit) if config.cuts else None
-        qcqp = formulate(
-            end.lp,
-            end.problem.region,
-            cuts,
-            complementarity=config.complementarity,
-            objective="dual" if cuts is None or cuts.bound_marginals(end.lp) else "both",
-        )
+        cuts, region = None, end.problem.region
+        if end.varying:
+            ranges = ranges_of(end, config.cuts, config.time_limit)
+            qcqp = quadratic_program(end.varying, region, ranges, config.complementarity)
+        else:
+            if config.cuts:
+                cuts = _cuts(end, config.cuts == "extreme", config.time_limit)
+            objective: Objective = (
+                "dual" if cuts is None or cuts.bound_marginals(end.lp) else "both"
+            )
+            paired = config.complementarity
+            qcqp = formulate(end.lp, region, cuts, complementarity=paired, objective=objective)
         writer = BQPWriter(end, qcqp, own, cuts)
 
         install(model, "rsa_bqp", writer.block, uncertain_blocks(model))
@@ -109,7 +115,7 @@ def _variables(model: Any, names: tuple[str, ...]) -> list[Any]:
     return variables
 
 
-def _cuts(end: End, extreme: bool, seconds: float) -> Cuts:
+def _cuts(end: OrientedCase, extreme: bool, seconds: float) -> Cuts:
     """The cuts in the user's units."""
     lp, region, clock = end.scaled_lp, end.problem.region, Clock.after(seconds)
     floor = -math.inf

@@ -6,15 +6,18 @@ import numpy as np
 from pyomo.common.config import Bool, ConfigDict, In, document_kwargs_from_configdict
 from pyomo.core import Reals, Suffix, Var
 
+from pyomo_rsa.bounds.coefficients.outside_solvers import centred
 from pyomo_rsa.bounds.sdp.relaxation import check_sdp
 from pyomo_rsa.bounds.sdp.solution_sample import sample_solutions
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.modeling.structure import uncertain_blocks
-from pyomo_rsa.problem.bqp import build_bqp
+from pyomo_rsa.problem.bqp import BQP, build_bqp
 from pyomo_rsa.problem.lift import Lift, build_lift
-from pyomo_rsa.problem.reduction import reduce_bqp
-from pyomo_rsa.transforms.changes import additions, extended, narrowed
-from pyomo_rsa.transforms.provenance import BQPRecord, SDPRecord, find_block
+from pyomo_rsa.problem.quadratic_rows import varying_bqp
+from pyomo_rsa.problem.reduction import Reduction, reduce_bqp
+from pyomo_rsa.transforms.changes import Addition, additions, extended, narrowed
+from pyomo_rsa.transforms.proven_ranges import ranges_of
+from pyomo_rsa.transforms.provenance import BQPRecord, OrientedCase, SDPRecord, find_block
 from pyomo_rsa.transforms.rewrite import Rewrite, declared, install, read_end
 from pyomo_rsa.transforms.sdp_block import write_lift
 
@@ -59,12 +62,7 @@ class SDPTransformation(Rewrite):
         if config.complementarity is not None:
             complementarity = config.complementarity
 
-        lp, region = end.scaled_lp, end.problem.region
-        check_sdp(lp, region, "admm")
-        bqp, seen = extended(build_bqp(lp, region), added), sample_solutions(lp, region)
-        extra = bqp.size - len(seen.centre)
-        centre, scale = np.r_[seen.centre, np.zeros(extra)], np.r_[seen.scale, np.ones(extra)]
-        reduction = reduce_bqp(bqp, centre, scale)
+        bqp, reduction = _reduced(end, added)
         lift = build_lift(
             reduction.bqp, rlt=config.rlt, soc_rlt=config.soc_rlt, complementarity=complementarity
         )
@@ -78,6 +76,23 @@ class SDPTransformation(Rewrite):
                 variable.domain = Reals
         install(model, "rsa_sdp", block, retired)
         _ask_for_duals(model, block)
+
+
+def _reduced(end: OrientedCase, added: list[Addition]) -> tuple[BQP, Reduction]:
+    """The scaled BQP with the additions, and the same without its linear equalities."""
+    region = end.problem.region
+    if end.varying:
+        varying = end.varying.scaled(end.scaling)
+        check_sdp(varying.split()[0], region, "admm")
+        ranges = ranges_of(end, True, 10.0) / end.units(sum(varying.shape))
+        bqp = extended(varying_bqp(varying, region, ranges), added)
+        return bqp, centred(bqp, ranges)
+    lp = end.scaled_lp
+    check_sdp(lp, region, "admm")
+    bqp, seen = extended(build_bqp(lp, region), added), sample_solutions(lp, region)
+    extra = bqp.size - len(seen.centre)
+    centre, scale = np.r_[seen.centre, np.zeros(extra)], np.r_[seen.scale, np.ones(extra)]
+    return bqp, reduce_bqp(bqp, centre, scale)
 
 
 def _bqp_record(source: Any, case: str | None) -> BQPRecord:

@@ -85,7 +85,7 @@ def test_a_part_on_the_edge_does_not_bring_in_costs_from_outside_their_set(short
 
 
 def test_with_no_time_for_a_search_both_corners_are_known(monkeypatch):
-    monkeypatch.setattr("pyomo_rsa.analysis.analyze.drive", lambda *_: None)
+    monkeypatch.setattr("pyomo_rsa.analysis.supervision.drive", lambda *_: None)
     with as_if_large():
         result = rsa.analyze(investment(24))
     # Every right-hand side but the demands is zero, so the optimum is proportional to them.

@@ -1,7 +1,7 @@
 import json
 import math
 import pickle
-import signal
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
@@ -163,7 +163,7 @@ def test_lines_that_were_not_reached_are_named():
     late = rsa.ranging(workshop(), time_limit=0)
     assert (late.status, late.rhs, len(late.missing)) == ("time_limit", {}, 4)
     assert "Time ran out" in str(late) and "cost(tables)" in str(late)
-    stopped = rsa.ranging(workshop(), progress=lambda *_: signal.raise_signal(signal.SIGINT))
+    stopped = rsa.ranging(workshop(), progress=mock.Mock(side_effect=KeyboardInterrupt))
     assert (stopped.status, list(stopped.rhs)) == ("interrupted", ["wood"])
     assert stopped.missing == ("rhs(labour)", "cost(chairs)", "cost(tables)")
 

@@ -1,6 +1,6 @@
 """A quadratic program under construction, whose variables and rows come in named groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
@@ -54,12 +54,13 @@ class ColumnGroup:
 
 @dataclass(frozen=True)
 class RowGroup:
-    """`matrix @ v` is zero if `equal`, and otherwise nonnegative."""
+    """`matrix @ v`, with any `products` by label, is zero if `equal`, and else nonnegative."""
 
     name: str
     labels: Indices
     matrix: Sparse
     equal: bool
+    products: dict[int, SparseForm] = field(default_factory=dict)
 
 
 class QCQP:
@@ -137,9 +138,13 @@ class QCQP:
         linear = stack(
             *(widen(rows.matrix, size) for rows in self.rows), *(matrix[:1] for matrix in matrices)
         )
-        squares = [matrix[1:, 1:].tocoo() for matrix in matrices]
-        before = sum(len(rows.labels) for rows in self.rows)
-        counts = np.r_[[0] * (before + 1), [s.nnz for s in squares]].astype(int)
+        own = [rows.products.get(i) for rows in self.rows for i in rows.labels.tolist()]
+        curved = [form.matrix(size) for form in own if form]
+        squares = [matrix[1:, 1:].tocoo() for matrix in (*curved, *matrices)]
+        counts = np.zeros(1 + linear.shape[0], int)
+        counts[1:][[form is not None for form in own] + [True] * len(forms)] = [
+            square.nnz for square in squares
+        ]
         weights = np.concatenate([square.data for square in squares])
         places = np.arange(len(weights)), np.cumsum(counts)
         equal = [np.full(len(rows.labels), rows.equal) for rows in self.rows]

@@ -9,7 +9,8 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.search.climbing import VaryingEnd
 from pyomo_rsa.search.tripwire import CutOff
 
-_SET_UP = 3e-3  # the effort of building one relaxation
+_SET_UP = 8e-3  # the effort of building one relaxation
+_SMALL = 40  # rows and columns
 _GAIN = 0.7  # a round that leaves more of a node's gap than this is followed by a split
 
 
@@ -22,7 +23,7 @@ class Brancher:
         self._few = len(end.space.main) <= FEW
 
     def root(self, box: Vector) -> PairNode:
-        return self._with_side(PairNode(box.copy(), [], []))
+        return self.with_side(PairNode(box.copy(), [], []))
 
     def process(self, node: PairNode, budget: float) -> list[PairNode]:
         """What replaces the node: itself tightened, its parts, or nothing if it is done with."""
@@ -63,8 +64,10 @@ class Brancher:
         shrank = (self._widths(node) < 0.7 * widths).sum() > 0.3 * len(widths)
         if self._open_ends(node) < loose or (shrank and gained):
             return "tightening", [node]
+        # An equation's violation has two duals, which cancel until one of them is made zero.
+        loose = loose or (bracket.threshold is not None and sum(end.lp.shape) <= _SMALL)
         if len(node.ranges) == 1 and loose:
-            return "adding the primal", [self._with_side(node)]
+            return "adding the primal", [self.with_side(node)]
         children = self._by_sign(node) or (loose and self._by_pair(node, relaxed, v, ray))
         if not children and v is not None:
             children = self._by_error(node, relaxed, v, errors)
@@ -76,7 +79,7 @@ class Brancher:
         if not search.offer(v[:size]) and self._few:
             search.offer(node.box[:, :size].mean(axis=0))
 
-    def _with_side(self, node: PairNode) -> PairNode:
+    def with_side(self, node: PairNode) -> PairNode:
         side = self.sides[len(node.ranges)]
         node.ranges.append(side.ranges())
         node.tight.append(np.zeros(side.lp.shape[0], bool))

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.bounds.coefficients.products import Products
+from pyomo_rsa.bounds.coefficients.subdivision import Cell
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.matrices import sparse, widen
@@ -21,16 +22,11 @@ _PAD = 1e-7  # added to each tightened end, relative, so that the LP keeps an in
 
 
 @dataclass
-class PairNode:
-    """A box for p, and for each side in use the ranges of its variables and its tight rows."""
+class PairNode(Cell):
+    """For each side in use, it also has the ranges of its variables and its tight rows."""
 
-    box: Vector
     ranges: list[Vector]
     tight: list[Mask]
-    bound: float = np.inf
-
-    def __lt__(self, other: "PairNode") -> bool:
-        return self.bound > other.bound
 
     def copy(self) -> "PairNode":
         ranges, tight = ([part.copy() for part in parts] for parts in (self.ranges, self.tight))
@@ -81,21 +77,26 @@ class PairLP:
                 break
         return status, bound
 
-    def tighten(self, floor: float, coordinates: Indices, budget: float) -> bool:
-        """Shrink the node to the points that reach `floor`. False if there are none."""
+    def tighten(
+        self, floor: float, coordinates: Indices, budget: float, among: list[Indices] | None = None
+    ) -> bool:
+        """Shrink the node to the points that reach `floor`. False if there are none.
+
+        `among` lists each side's variables to try: by default those in a product.
+        """
         lp, node = self.lp, self.node
         lp.set_row_bounds(self._cutoff, np.array([-np.inf]), np.array([-floor - self._offset]))
         wanted = [(node.box, k, k) for k in coordinates.tolist()]
-        for s, side in enumerate(self.sides):
-            wanted += [(node.ranges[s], j, self._starts[s] + j) for j in side.multiplied.tolist()]
+        for s, at in enumerate(among or [side.multiplied for side in self.sides]):
+            wanted += [(node.ranges[s], j, self._starts[s] + j) for j in at.tolist()]
         columns = np.array([column for *_, column in wanted], int)
         ends = np.array([intervals[:, j] for intervals, j, _ in wanted]).reshape(-1, 2).T
         widths = np.nan_to_num(ends[1] - ends[0], posinf=1e9)
         hopeful = np.tile(widths > 1e-9, (2, 1))
-        for at in np.argsort(-widths, kind="stable").tolist():
-            intervals, j, column = wanted[at]
+        for number in np.argsort(-widths, kind="stable").tolist():
+            intervals, j, column = wanted[number]
             for end, sign in enumerate((1, -1)):
-                if not hopeful[end, at] or lp.effort > budget or lp.clock.expired:
+                if not hopeful[end, number] or lp.effort > budget or lp.clock.expired:
                     continue
                 lp.set_cost(sign * (np.arange(lp.size) == column) * 1.0)
                 status = lp.solve(primal=True)

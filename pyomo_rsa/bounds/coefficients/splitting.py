@@ -1,12 +1,10 @@
 """Branch and bound on boxes, with a rule for each."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pyomo_rsa.bounds.coefficients.corner_rule import bound_by_rule
 from pyomo_rsa.bounds.coefficients.products import FEW
-from pyomo_rsa.bounds.coefficients.subdivision import SLIVER, halves, shrunk
+from pyomo_rsa.bounds.coefficients.subdivision import SLIVER, Cell, halves, shrunk
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.search.climbing import VaryingEnd
@@ -14,20 +12,6 @@ from pyomo_rsa.search.tripwire import CutOff
 from pyomo_rsa.solvers.convex import Convex
 
 _HOPELESS = 1e-2  # a width at which a box with no rule is taken to hold an infeasible scenario
-
-
-@dataclass
-class RuleNode:
-    box: Vector
-    bound: float = np.inf
-
-    def __lt__(self, other: "RuleNode") -> bool:
-        """Of those with no bound the smallest goes first, which soon shows if there is no hope."""
-        return (-self.bound, self._size) < (-other.bound, other._size)
-
-    @property
-    def _size(self) -> float:
-        return float(np.nan_to_num(np.ptp(self.box, axis=0), posinf=0.0).sum())
 
 
 class Splitter:
@@ -38,16 +22,16 @@ class Splitter:
     def __init__(self, end: VaryingEnd, lp: VaryingLP | None = None) -> None:
         self.end, self.lp, self.effort = end, lp or end.lp, 0.0
 
-    def root(self, box: Vector) -> RuleNode:
-        return RuleNode(box.copy())
+    def root(self, box: Vector) -> Cell:
+        return Cell(box.copy())
 
-    def process(self, node: RuleNode, budget: float) -> list[RuleNode]:
+    def process(self, node: Cell, budget: float) -> list[Cell]:
         end, space, bracket = self.end, self.end.space, self.end.bracket
         box = shrunk(space, node.box, end.clock)
         ruled = None
         if box is not None:
             ruled = bound_by_rule(self.lp, space, box, self._highest(box), end.clock)
-        self.effort += 0.01 + (ruled.effort if ruled else 0.0)
+        self.effort += 0.02 + (ruled.effort if ruled else 0.0)
         node.bound = -np.inf if box is None else min(node.bound, ruled.bound if ruled else np.inf)
         if (wire := end.tripwire) and node.bound < wire.value:
             p = space.point(wire.point.u)
@@ -63,7 +47,7 @@ class Splitter:
             return []
         if widths.max(initial=0.0) <= SLIVER:
             return []
-        return [RuleNode(half, node.bound) for half in halves(box, space.main[np.argmax(scores)])]
+        return [Cell(half, bound=node.bound) for half in halves(box, space.main[np.argmax(scores)])]
 
     def _highest(self, box: Vector) -> Vector:
         """A point of the box that is likely to be its highest, from the slopes at the best one."""

@@ -1,16 +1,36 @@
 """Boxes of the coordinates: what of the set is in one, and halving it."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from pyomo_rsa.bounds.coefficients.products import FEW
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Indices, Vector
-from pyomo_rsa.problem.formulas import Formula, Undefined
+from pyomo_rsa.problem.formulas import Operation, Undefined
 from pyomo_rsa.problem.space import Space
 from pyomo_rsa.solvers.tangents import Tangents
 
 SLIVER = 1e-7  # a width that is not split again
 _TRIES = 2000  # boxes in which to show that the formulas are defined
+
+
+@dataclass
+class Cell:
+    """A node of either search."""
+
+    box: Vector
+    bound: float = field(default=np.inf, kw_only=True)
+
+    def __lt__(self, other: "Cell") -> bool:
+        """Of those with no bound the smallest goes first, which soon shows if there is no hope."""
+        if self.bound == other.bound:
+            return self._size() < other._size()
+        return self.bound > other.bound
+
+    def _size(self) -> float:
+        widths = self.box[1] - self.box[0]
+        return float(widths[widths < np.inf].sum())
 
 
 def shrunk(space: Space, box: Vector, clock: Clock) -> Vector | None:
@@ -45,7 +65,7 @@ def halves(intervals: Vector, index: int, near: float | None = None) -> list[Vec
     return [below, above]
 
 
-def undefined(space: Space) -> Formula | None:
+def undefined(space: Space) -> Operation | None:
     """A formula that cannot be shown to have a value and a slope all over the set."""
     boxes = [space.box]
     for tried in range(_TRIES + 1):

@@ -64,7 +64,8 @@ def _turn(end: VaryingEnd, tree: Frontier) -> Plan[None]:
     tree.spent += effort
     # The tree that is further behind pays more for its turn.
     own, best = (bound - end.bracket.floor for bound in (tree.bound, end.bracket.bound))
-    tree.debt += effort * (1 if own <= 1.01 * best else 3 if own < 10 * best else 12)
+    level = own <= 1.01 * best or end.bracket.threshold is not None
+    tree.debt += effort * (1 if level else 3 if own < 10 * best else 12)
 
 
 def explore(end: VaryingEnd, tree: Frontier, budget: float) -> tuple[list[Any], float, float]:
