@@ -15,9 +15,13 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_rsa as rsa
+from benchmarks.memory import Watch
 from benchmarks.workloads import ENDS, Instance
+from pyomo_rsa.analysis.analyze import as_options
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
 from pyomo_rsa.modeling.to_problem import read
+from pyomo_rsa.problem.instance import VaryingProblem
 from pyomo_rsa.problem.scaling import equilibrate
 
 SOLVERS = {"gurobi": "gurobi_persistent", "scip": "scip_direct"}
@@ -62,18 +66,23 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
     else:
         method = "auto" if contender == "ours" else contender
         analyze, start = rsa.analyze, time.perf_counter()  # the first use imports it
-        result = analyze(model, method=method, gap=instance.gap, time_limit=seconds, progress=False)
-        run = Run(seconds=time.perf_counter() - start)
+        with Watch() as watch:
+            result = analyze(
+                model, method=method, gap=instance.gap, time_limit=seconds, progress=False
+            )
+            run = Run(seconds=time.perf_counter() - start, megabytes=watch.megabytes)
         for end in ENDS:
             case = getattr(result, end)
             run.ends[end] = End(case.value, case.bound, case.method)
-    run.sense, run.megabytes = sense, peak_megabytes()
+    run.sense, run.megabytes = sense, max(run.megabytes, peak_megabytes())
     return run
 
 
 def plain_sampling(model: Any, seconds: float) -> Run:
     """Warm solves at random extreme points of the solvable scenarios, with no local search."""
     start, problem = time.perf_counter(), read(model)
+    if isinstance(problem, VaryingProblem):
+        return _sampling_with_coefficients(problem, seconds)
     scaled = ScaledProblem(problem)
     sub, unit = scaled.subproblem("worst"), scaled.scaling.objective
     search, size, values = sub.search, problem.region.size, []
@@ -84,9 +93,25 @@ def plain_sampling(model: Any, seconds: float) -> Run:
             values.append(point.value * unit)
         if time.perf_counter() - start > seconds:
             break
+    return _sampled(problem.sense, values, start)
+
+
+def _sampling_with_coefficients(problem: VaryingProblem, seconds: float) -> Run:
+    start, analysis = time.perf_counter(), VaryingAnalysis(problem, as_options())
+    end, values = analysis.ends["worst"], []
+    for _ in range(SAMPLES):
+        u = end.search.support.argmax(end.rng.normal(size=problem.region.size))
+        if u is not None and (point := end.search.attain(u)).solved:
+            values.append(point.value * analysis.scaling.objective)
+        if time.perf_counter() - start > seconds:
+            break
+    return _sampled(problem.sense, values, start)
+
+
+def _sampled(sense: int, values: list[float], start: float) -> Run:
     ends = {
-        "best": End(problem.sense * min(values, default=math.nan), math.nan),
-        "worst": End(problem.sense * max(values, default=math.nan), math.nan),
+        "best": End(sense * min(values, default=math.nan), math.nan),
+        "worst": End(sense * max(values, default=math.nan), math.nan),
     }
     ends = {end: replace(found, method=f"{len(values)} solved") for end, found in ends.items()}
     return Run(ends, time.perf_counter() - start)

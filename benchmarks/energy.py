@@ -28,19 +28,13 @@ import numpy as np  # noqa: E402
 
 import pyomo_rsa as rsa  # noqa: E402
 from benchmarks import shapes  # noqa: E402
+from benchmarks.memory import Watch  # noqa: E402
 
 SHAPES = {
     "heat_and_power": partial(shapes.heat_and_power, 8760),
     "investment": partial(shapes.investment, 8760),
     "no_spill": partial(shapes.investment, 720, spill=False),
 }
-# On Linux a child's peak counts its parent's, so the child reports its own.
-_MEASURED = """
-import sys
-from pyomo_rsa.cli.main import main
-main(sys.argv[1:])
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
 
 
 def plain(path: Path) -> tuple[Any, float]:
@@ -74,9 +68,12 @@ def ours(path: Path, case: dict[str, Any], limit: float, out: Path) -> tuple[flo
     ranges = [f"--rhs={pattern}={100 * case['relative']:g}%" for pattern in case["rhs"]]
     options = [str(path), *ranges, f"--time-limit={limit}", "--quiet", f"--json={out}"]
     start, environment = time.perf_counter(), os.environ | {"OMP_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", _MEASURED, *options]
-    printed = subprocess.run(command, capture_output=True, check=True, env=environment).stdout
-    return time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e6
+    command = [sys.executable, "-m", "pyomo_rsa", *options]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment)
+    with Watch(process.pid) as watch:
+        if process.wait():
+            raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, watch.megabytes
 
 
 def measure(path: Path, case: dict[str, Any], out: Path) -> bool:

@@ -18,7 +18,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import pyomo_rsa as rsa  # noqa: E402
-from benchmarks.contenders import peak_megabytes, plain_sampling  # noqa: E402
+from benchmarks.contenders import plain_sampling  # noqa: E402
+from benchmarks.memory import Watch  # noqa: E402
 from benchmarks.shapes import grid_data, power_flow  # noqa: E402
 
 
@@ -34,17 +35,18 @@ def main() -> None:
     grids = {f"ring_{buses}": grid_data(buses) for buses in (30, 120, 200)}
     grids = json.loads(args.file.read_text())["grids"] if args.file else grids
     options = {"time_limit": args.time_limit, "progress": False}
-    print("| grid | worst cost | sampled | gap | always feasible | s | distance | s | MB so far |")
+    print("| grid | worst cost | sampled | gap | always feasible | s | distance | s | MB |")
     print("|---" * 9 + "|")
     for name, data in grids.items():
         if fnmatch(name, args.only):
-            result = rsa.analyze(power_flow(data), **options)
+            with Watch() as watch:
+                result = rsa.analyze(power_flow(data), **options)
+                room = rsa.tolerance(power_flow(data, rsa.Ball(radius=100)), **options)
             sampled = plain_sampling(power_flow(data), args.peer_time_limit).ends["worst"].value
-            room = rsa.tolerance(power_flow(data, rsa.Ball(radius=100)), **options)
             print(
                 f"| {name} | {result.worst.value:.8g} | {sampled:.8g} | {result.worst.gap:.1e} "
                 f"| {result.always_feasible} | {result.seconds:.1f} | {100 * room.lower:.5g} to "
-                f"{100 * room.upper:.5g} | {room.seconds:.1f} | {peak_megabytes():.0f} |",
+                f"{100 * room.upper:.5g} | {room.seconds:.1f} | {watch.megabytes:.0f} |",
                 flush=True,
             )
 

@@ -2,6 +2,8 @@
 
 import json
 import math
+import runpy
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -39,6 +41,12 @@ class Instance:
     gap: float = 1e-4
     known: dict[str, float] = field(default_factory=dict)
     rounding: float = 0.0
+
+
+def families_in(path: Path) -> dict[str, Callable[[Any], Any]]:
+    """The `FAMILIES` of a Python file, which may import its neighbours."""
+    sys.path.insert(0, str(path.resolve().parent))
+    return runpy.run_path(str(path))["FAMILIES"]
 
 
 def networks() -> Iterator[Instance]:
