@@ -18,6 +18,7 @@ _MODULES = {
     "studies.crosscheck": ("Crosscheck", "crosscheck"),
     "analysis.result": ("Case", "Result"),
     "studies.ranging": ("Ranging", "ranging"),
+    "studies.plans.robust_plan": ("RobustPlan", "robust_plan"),
     "studies.sweep": ("Sweep", "sweep"),
     "studies.tolerance": ("Tolerance", "tolerance"),
     "studies.value_map": ("ValueMap", "value_map"),
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from pyomo_rsa.modeling.uncertain import Uncertain
     from pyomo_rsa.readers.models import read_model
     from pyomo_rsa.studies.crosscheck import Crosscheck, crosscheck
+    from pyomo_rsa.studies.plans.robust_plan import RobustPlan, robust_plan
     from pyomo_rsa.studies.ranging import Ranging, ranging
     from pyomo_rsa.studies.sweep import Sweep, sweep
     from pyomo_rsa.studies.tolerance import Tolerance, tolerance
@@ -66,6 +68,7 @@ __all__ = [
     "RSAWarning",
     "Ranging",
     "Result",
+    "RobustPlan",
     "SolverUnavailableError",
     "Sweep",
     "Tolerance",
@@ -76,6 +79,7 @@ __all__ = [
     "ranging",
     "read_model",
     "recover",
+    "robust_plan",
     "sweep",
     "tolerance",
     "value_map",

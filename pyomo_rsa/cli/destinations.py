@@ -17,12 +17,13 @@ _INPUT_SUFFIXES = {
     *(".yaml", ".yml", ".toml", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".db", ".sqlite"),
     *(".sqlite3", ".duckdb", ".parquet", ".feather", ".h5", ".hdf5", ".nc", ".npy", ".npz", ".pkl"),
 }
-# How the main table of a result, a sweep, a tolerance and a ranging starts.
+# How the main table of a result, a sweep, a tolerance, a ranging and a plan starts.
 _HEADINGS = (
     '"name","best","nominal","worst","best_effect"',
     '"scale","best","nominal","worst","best_bound"',
     '"name","nominal","scenario"',
     '"name","value","down","up","lower","upper"',
+    '"name","robust","nominal"',
 )
 
 

@@ -24,6 +24,7 @@ examples:
   %(prog)s plan.mps.gz --rhs 'DEM*=5%%' --cost '*=0.2' --budget 3
   %(prog)s model.py --ranges ranges.csv --html report.html
   %(prog)s plan.mps --ranging --xlsx prices.xlsx
+  %(prog)s model.py --vary 'demand=10%%' --decide open --decide size
 
 exit codes:
   0 a result   1 input refused   2 wrong options   3 solver unavailable
@@ -39,11 +40,13 @@ _OF_SETS = (
     "--gap",
     "--seed",
     "--samples",
+    "--hold",
 )
 # The modes, each with the flags that would have no effect on it.
 _NOT_WITH = {
     "--list": (*_OF_SETS, "--strict", *(f"--{kind}" for kind in OUTPUTS)),
     "--ranging": (*_OF_SETS, "--vary", "--lower", "--upper", "--coefficient", "--html"),
+    "--decide": ("--hold", "--case", "--method", "--solver", "--samples"),
     "--sweep": (),
     "--tolerance": ("--case", "--gap", "--html"),
 }
@@ -145,6 +148,10 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add("--budget", metavar="N", type=_AMOUNT, help="at most N entries' worth of change at once")
     add("--ignore-blocks", action="store_true", help="set aside the file's own Uncertain blocks")
 
+    add = parser.add_argument_group("variables chosen before the data are known").add_argument
+    add("--hold", metavar="PATTERN", help="keep these at the nominal optimum", **repeated)
+    add("--decide", metavar="PATTERN", help="choose these for the best worst case", **repeated)
+
     add = parser.add_argument_group("instead of one range").add_argument
     add("--list", action="store_true", help="show what could vary; patterns show their members")
     add("--sweep", metavar="0.5,1,2", type=_scales, help="the range with the widths so scaled")
@@ -187,7 +194,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
     add("--json", metavar="PATH", help="write the whole result; - for standard output")
     add("--html", metavar="PATH", help="write a self-contained report; - for standard output")
     add("--xlsx", metavar="PATH", help="write a workbook of all the tables")
-    add("--csv", metavar="PATH", help="write the table of entries, scales or lines")
+    add("--csv", metavar="PATH", help="write the table of entries, scales, lines or decisions")
     add(
         "--strict",
         action="store_true",

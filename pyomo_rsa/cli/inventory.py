@@ -52,9 +52,13 @@ def inventory(model: Any, options: argparse.Namespace) -> str:
         for key in ("rhs", "costs") if bare else ():  # among bounds, * would take the rows too
             kinds[key] = {"*": list(values[key].values())} | kinds[key] if values[key] else {}
     rows = [row for key, groups in kinds.items() for row in _rows(key, groups, options)]
-    remarks.append("--coefficient 'ROWS:COLUMNS' reaches the numbers in the matrix.")
+    remarks.append("For numbers in the matrix, use --coefficient 'ROWS:COLUMNS'.")
     if integers:
-        remarks.append(f"Integer variables: {integers:,}. --relax-integers makes them continuous.")
+        remarks.append(
+            f"Integer variables: {integers:,}. They are chosen again in each scenario, unless "
+            "--relax-integers makes them continuous."
+        )
+    remarks.append("The patterns of --cost also name variables for --hold and --decide.")
     first = next(
         (
             row[0]

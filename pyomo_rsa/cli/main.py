@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 # The library's remedies, in the words of the command line.
 _REMEDIES = {
     "apply TransformationFactory('core.relax_integer_vars')": "give --relax-integers",
+    "to 'decide'": "with --decide",
+    "'decide' names": "--decide names",
+    ", as in decide=[model.open, model.size]": "",
     "out of the block 'command_line'": "out of the options",
 }
 
@@ -75,7 +78,8 @@ def _answer(options: argparse.Namespace, opened: set[str], said: list[str]) -> "
 
 
 def _write(answer: "Reply", options: argparse.Namespace) -> None:
-    record, title = answer.record, f"Sensitivity analysis of {options.model.name}"
+    subject = "Robust plan for" if options.decide else "Sensitivity analysis of"
+    record, title = answer.record, f"{subject} {options.model.name}"
     writers: dict[str, Callable[[Any], Any]] = {
         "json": lambda path: record.to_json(path),
         "html": lambda path: answer.page and answer.page(path, title=title),

@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 from pyomo_rsa.cli.annotate import annotated, plain_model
+from pyomo_rsa.errors import RSAError
+from pyomo_rsa.readers.models import is_python
 from pyomo_rsa.readers.ranges.patterns import Catalogue
 
 
@@ -26,11 +28,12 @@ Work = Callable[[list[str]], Reply]
 
 
 def analysis(options: argparse.Namespace) -> Work:
-    model = annotated(options, arrays=True)
+    model = annotated(options, arrays=not options.hold)
+    keywords = _keywords(model, options) | _ends(options)
     from pyomo_rsa.analysis.analyze import analyze
 
     def work(said: list[str]) -> Reply:
-        result = _noted(analyze(model, **_keywords(options), **_ends(options)), said)
+        result = _noted(analyze(model, **keywords), said)
         return _of_results(result, [result], result.to_html)
 
     return work
@@ -38,12 +41,13 @@ def analysis(options: argparse.Namespace) -> Work:
 
 def sweep(options: argparse.Namespace) -> Work:
     model = annotated(options)
+    keywords = _keywords(model, options) | _ends(options)
     from pyomo_rsa.studies.sweep import Sweep, sweep
 
     def work(said: list[str]) -> Reply:
         # The report is about the sets as they were declared, with the fan beside it.
         scales = options.sweep + [1.0] * (options.html is not None and 1 not in options.sweep)
-        found = sweep(model, scales, **_keywords(options), **_ends(options))
+        found = sweep(model, scales, **keywords)
         results = {scale: _noted(result, said) for scale, result in found.items()}
         done = tuple(scale for scale in options.sweep if scale in results) or tuple(results)
         record = Sweep(done, tuple(results[scale] for scale in done))
@@ -59,11 +63,26 @@ def sweep(options: argparse.Namespace) -> Work:
 
 def tolerance(options: argparse.Namespace) -> Work:
     model = annotated(options)
+    keywords = _keywords(model, options)
     from pyomo_rsa.studies.tolerance import tolerance
 
     def work(said: list[str]) -> Reply:
-        found = _noted(tolerance(model, options.limit, **_keywords(options)), said)
+        found = _noted(tolerance(model, options.limit, **keywords), said)
         return Reply(found, [found.status])
+
+    return work
+
+
+def planning(options: argparse.Namespace) -> Work:
+    model = annotated(options)
+    decide = _variables(model, options, "decide")
+    from pyomo_rsa.studies.plans.robust_plan import robust_plan
+
+    def work(said: list[str]) -> Reply:
+        keywords = {name: getattr(options, name) for name in ("gap", "time_limit", "seed", "cores")}
+        progress = False if options.quiet else None
+        plan = _noted(robust_plan(model, decide, progress=progress, **keywords), said)
+        return Reply(plan, [plan.status], page=plan.to_html)
 
     return work
 
@@ -95,6 +114,7 @@ def listing(options: argparse.Namespace) -> Work:
 
 MODES = {
     None: analysis,
+    "--decide": planning,
     "--sweep": sweep,
     "--tolerance": tolerance,
     "--ranging": ranging,
@@ -102,10 +122,21 @@ MODES = {
 }
 
 
-def _keywords(options: argparse.Namespace) -> dict[str, Any]:
+def _keywords(model: Any, options: argparse.Namespace) -> dict[str, Any]:
     names = ("method", "solver", "time_limit", "seed", "samples", "cores")
     progress = False if options.quiet else None
-    return {name: getattr(options, name) for name in names} | {"progress": progress}
+    held = {"hold": _variables(model, options, "hold")} if options.hold else {}
+    return {name: getattr(options, name) for name in names} | {"progress": progress} | held
+
+
+def _variables(model: Any, options: argparse.Namespace, flag: str) -> list[Any]:
+    catalogue, targets = Catalogue(model, bare=not is_python(options.model)), []
+    for pattern in getattr(options, flag):
+        try:
+            targets += catalogue.match("costs", pattern)
+        except RSAError as error:
+            raise RSAError(f"--{flag} '{pattern}': {error}") from None
+    return [catalogue.member(target) for target in dict.fromkeys(targets)]
 
 
 def _ends(options: argparse.Namespace) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import logging
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pyomo_rsa._extras import MissingExtraError
 from pyomo_rsa.errors import RSAError
@@ -57,17 +57,21 @@ def page(
         if given is not None and type(given).__name__ != kind:
             raise RSAError(f"'{name}' takes what {name}(model, ...) returns, not {given!r:.60}.")
     title = title or f"How far {result.objective} can move"
-    body = [tag("h1", title), *_warnings(result), *_notes(result, *(sweep or ()))]
+    body = [tag("h1", title), *_warnings(result), *notes_box(result, *(sweep or ()))]
     body += [*_range(result), *_drivers(result), *_changes(result)]
     if sweep is not None:
         body += _sweep(sweep)
     if value_map is not None:
         body += _value_map(value_map, result)
-    body += details(result)
+    return document(title, body + details(result))
+
+
+def document(title: str, body: list[str], style: str = "") -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{html.escape(printable(title))}</title>\n<style>{STYLE}</style>\n</head>\n"
+        f"<title>{html.escape(printable(title))}</title>\n<style>{STYLE}{style}</style>\n"
+        "</head>\n"
         f"{tag('body', tag('main', join(*body)))}\n</html>\n"
     )
 
@@ -105,7 +109,7 @@ def _conflict(conflict: tuple[str, ...]) -> list[Markup]:
     return [tag("p", text), tag("ul", *(tag("li", item) for item in items))]
 
 
-def _notes(*results: ResultRecord) -> list[str]:
+def notes_box(*results: Any) -> list[str]:
     notes = [tag("p", note.removeprefix("Note: ")) for note in summary.notes(*results, most=50)]
     heading = tag("h2", "What these figures rest on")
     return [tag("section", heading, *notes, class_="alert note")] if notes else []

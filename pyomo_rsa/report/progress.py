@@ -122,12 +122,15 @@ def _live(board: _Board) -> Iterator[Show]:
 def _describe(name: str, value: float, bound: float) -> str:
     if name == "lines":  # of a ranging report
         return f"{value:,.0f} of {bound:,.0f} lines"
+    if name == "plan" and math.isinf(value):  # of a robust plan
+        return "plan: none proven yet" + f", bound {number(bound)}" * math.isfinite(bound)
     if math.isnan(value):
         return f"{name}: searching"
+    verb = "guarantees" if name == "plan" else "found"
     if not math.isfinite(bound):
-        return f"{name}: found {number(value)}, no bound yet"
+        return f"{name}: {verb} {number(value)}, no bound yet"
     gap = abs(bound - value) / max(abs(value), 1.0)
-    return f"{name}: found {number(value)}, bound {number(bound)}, gap {share(gap)}"
+    return f"{name}: {verb} {number(value)}, bound {number(bound)}, gap {share(gap)}"
 
 
 def _in_notebook() -> bool:

@@ -20,7 +20,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _T = TypeVar("_T")
 
 FORMAT_VERSION = 1
-_KINDS = ("Result", "Sweep", "Tolerance", "Ranging")  # the classes, as the key "kind" names them
+_KINDS = ("Result", "Sweep", "Tolerance", "Ranging", "RobustPlan")  # as the key "kind" has them
+_NOUNS = {"RobustPlan": "robust plan"}
 
 
 class Stored(ABC):
@@ -128,7 +129,7 @@ def load(source: PathLike | bytes, build: Callable[[Any], _T], kind: str) -> _T:
         cause = "It holds nesting too deep or a number too long for a result."
     except RSAError as error:
         cause = str(error)
-    raise RSAError(f"Cannot read a {kind.lower()} from {origin}. {cause}")
+    raise RSAError(f"Cannot read a {_NOUNS.get(kind, kind.lower())} from {origin}. {cause}")
 
 
 def check_path(path: Any) -> None:

@@ -1,0 +1,1 @@
+"""Choosing the plan whose worst case is best."""
