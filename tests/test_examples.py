@@ -10,6 +10,7 @@ import pytest
 import pyomo_rsa as rsa
 from examples import (
     dispatch,
+    facility_location,
     inventory,
     location_transport,
     network,
@@ -41,6 +42,7 @@ pytestmark = pytest.mark.filterwarnings("error::pyomo_rsa.errors.RSAWarning")
             ],
         ),
         (location_transport, ["18,854.0  20,942.0  True", "16,250.0  18,024.4  True"]),
+        (facility_location, ["at most 33,680", "infeasible"]),
         (temporal_network, ["makespan is 5.500", "makespan is 6.581"]),
         (transformations, ["value 0.5000, bound 0.5000", "value 3.0000, bound 3.0000"]),
         (systemic_risk, ["loss", "cash["]),

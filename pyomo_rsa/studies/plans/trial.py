@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_rsa.analysis.options import Options
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
@@ -17,9 +19,10 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
 from pyomo_rsa.search import climbing, multistart
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.subproblem import Plan, run
+from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
-_STEPS = 8
+_STEPS = 8  # of the schedule between two attempts on feasibility
+_STRAIN = 0.03  # effort
 
 
 class Trial(ABC):
@@ -93,7 +96,9 @@ class _FixedTrial(Trial):
         return self.check.verdict
 
     def seek_failure(self) -> Plan[None]:
-        return self.check.decide(0)
+        if self.feasible is None and self.bracket.infeasible is None:
+            yield from attempt(run(self.sub, _strain_rows))
+        yield from self.check.decide(0)
 
     def search(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
         sub = self.sub
@@ -122,6 +127,24 @@ class _FixedTrial(Trial):
             if effort > BRIEF:
                 yield from self.check.decide(min(effort, limit))
         yield from schedule.run()
+
+
+def _strain_rows(sub: Subproblem) -> None:
+    """Try the scenarios that ask most of single rows. Where nothing fails, no slope leads there."""
+    lp, best, search = sub.lp, sub.bracket.incumbent, sub.search
+    assert best is not None
+    slack, moving = lp.A @ best.x - lp.b - lp.B @ best.u, np.flatnonzero(np.diff(lp.B.indptr))
+    # Rows with nothing left to respond go first, and then the tight ones.
+    rank = np.lexsort(
+        (slack[moving] / abs(lp.B).sum(axis=1)[moving], np.diff(lp.A.indptr)[moving] > 0)
+    )
+    for i in moving[rank]:
+        for sign in (1, -1) if lp.equal[i] else (1,):
+            if search.effort > _STRAIN or sub.clock.expired:
+                return
+            u = search.support.argmax(sign * lp.B[[i]].toarray()[0])
+            if u is not None and search.note_if_infeasible(u):
+                return
 
 
 class _VaryingTrial(Trial):

@@ -81,25 +81,24 @@ def test_a_plan_on_the_edge_of_feasibility_can_be_held(within, peak, big):
     assert plan.nominal == pytest.approx(37 + 2 * peak, rel=1e-4)
     assert m.size.value is None
     assert not m.size.fixed
-    # HOLD
 
 
 def curved():
-    """The plan must keep a disc's worth of rows feasible, so it has no finite list of scenarios."""
+    """The plan must meet a ball's worth of rows, which no list of scenarios can stand for."""
     m = pyo.ConcreteModel()
-    m.a = pyo.Param(range(4), initialize=1.0, mutable=True)
-    m.x = pyo.Var(range(4), bounds=(0, 10))
-    m.row = pyo.Constraint(expr=sum(m.a[j] * m.x[j] for j in range(4)) <= 10)
+    m.a = pyo.Param(range(3), initialize=1.0, mutable=True)
+    m.x = pyo.Var(range(3), bounds=(0, 10))
+    m.row = pyo.Constraint(expr=sum(m.a[j] * m.x[j] for j in range(3)) <= 10)
     m.gain = pyo.Objective(expr=sum(m.x.values()), sense=pyo.maximize)
-    m.set = rsa.Uncertain(params=[m.a], within=rsa.Ball(0.5))
+    m.set = rsa.Uncertain(params=[m.a], within=rsa.Ball(3**0.5 / 4))
     return m
 
 
 def test_a_curved_edge_with_nothing_left_to_choose():
     m = curved()
-    plan = rsa.robust_plan(m, m.x, gap=0.003)
+    plan = rsa.robust_plan(m, m.x)
     x = np.array(list(plan.decisions.values()))
-    assert x.sum() + 0.5 * np.linalg.norm(x) <= 10 + 1e-6
+    assert x.sum() + 3**0.5 / 4 * np.linalg.norm(x) <= 10 + 1e-6
     assert plan.value <= 8 * (1 + 1e-7)
     assert plan.bound >= 8
     assert plan.status == "optimal"
@@ -166,11 +165,11 @@ def test_refusals_name_the_variable():
 
 def test_every_bracket_on_the_way_is_valid_and_an_executor_changes_nothing():
     m, seen = curved(), []
-    plan = rsa.robust_plan(m, m.x, gap=0.15, progress=lambda *told: seen.append(told))
+    plan = rsa.robust_plan(m, m.x, gap=0.01, progress=lambda *told: seen.append(told))
     assert all(value <= 8 + 1e-6 and bound >= 8 for _, value, bound in seen)
     assert seen[-1] == ("plan", plan.value, plan.bound)
     with ThreadPoolExecutor(2) as pool:
-        assert rsa.robust_plan(m, m.x, gap=0.15, executor=pool).decisions == plan.decisions
+        assert rsa.robust_plan(m, m.x, gap=0.01, executor=pool).decisions == plan.decisions
 
 
 def test_ctrl_c_and_the_time_limit_keep_the_bracket():
