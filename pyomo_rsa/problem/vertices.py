@@ -9,11 +9,9 @@ import numpy as np
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.pieces import Piece
 from pyomo_rsa.problem.region import Region
-from pyomo_rsa.problem.rounding import net
 from pyomo_rsa.problem.vertex_grid import vertex_grid
 
 _SYSTEMS = 30_000  # the most choices of facets to try on a general polytope
-_ENTRIES = 2_000_000  # the most coordinates to keep in a list of points
 
 
 def count(piece: Piece) -> float:
@@ -54,12 +52,9 @@ def vertices(piece: Piece) -> Iterator[Vector]:
 
 
 def _is_simplex(piece: Piece) -> bool:
-    return piece.region.A.shape[0] == 1 and _starts_as_simplex(piece.region)
-
-
-def _starts_as_simplex(region: Region) -> bool:
-    """Whether the bounds and the first row make a simplex."""
-    if region.norms or region.A.shape[0] == 0:
+    """Whether the bounds and the one row make a simplex."""
+    region = piece.region
+    if region.norms or region.A.shape[0] != 1:
         return False
     weights, total = region.A[[0]].toarray()[0], region.row_upper[0]
     spans = np.all(region.lower == 0) and np.allclose(region.upper * weights, total, 1e-12, 0)
@@ -68,31 +63,8 @@ def _starts_as_simplex(region: Region) -> bool:
 
 def _corners(region: Region) -> Vector | None:
     if "corners" not in region.cache:
-        found = _intersect(region)
-        if found is None and _starts_as_simplex(region):
-            found = _slice(region)
-        region.cache["corners"] = found
+        region.cache["corners"] = _intersect(region)
     return region.cache["corners"]
-
-
-def _slice(region: Region) -> Vector | None:
-    """Points of a cut simplex that include its vertices: each is old, or on a cut segment."""
-    if region.size**2 > _ENTRIES:
-        return None
-    points, rows = np.diag(region.upper), region.A[1:].toarray()
-    limits = np.r_[region.row_upper[1:], -region.row_lower[1:]]
-    for normal, limit in zip(np.vstack([rows, -rows]), limits, strict=True):
-        if np.isinf(limit):
-            continue
-        # Rounding must not put a point on the wrong side of a plane that it lies in.
-        excess = net(points @ normal - limit, np.abs(points) @ np.abs(normal) + abs(limit))
-        inside, outside = np.flatnonzero(excess <= 0), np.flatnonzero(excess > 0)
-        if len(inside) * (len(outside) + 1) * region.size > _ENTRIES or len(inside) == 0:
-            return None
-        near, far = (axis.ravel() for axis in np.meshgrid(np.flatnonzero(excess < 0), outside))
-        share = (excess[near] / (excess[near] - excess[far]))[:, None]
-        points = np.vstack([points[inside], points[near] + share * (points[far] - points[near])])
-    return points
 
 
 def _intersect(region: Region) -> Vector | None:
