@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_rsa.analysis.certify import step_inside, to_case
+from pyomo_rsa.analysis.commitment import blame_held, read_held
 from pyomo_rsa.analysis.doubts import doubts
 from pyomo_rsa.analysis.explanation import explained
 from pyomo_rsa.analysis.geometry import change_of, essential
+from pyomo_rsa.analysis.integer_ends import IntegerAnalysis
 from pyomo_rsa.analysis.methods import check_method, plan_end
 from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
@@ -23,8 +25,8 @@ from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
 from pyomo_rsa.analysis.workers import Workers
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.modeling.to_problem import read
-from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
+from pyomo_rsa.errors import NoOptimumError
+from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem, Problem, VaryingProblem
 from pyomo_rsa.problem.ledger import Ledger
 from pyomo_rsa.report.numbers import difference
 from pyomo_rsa.report.progress import Progress
@@ -47,11 +49,13 @@ def analyze(
     progress: Progress = None,
     executor: Executor | None = None,
     cores: int | None = None,
+    hold: Any = None,
 ) -> Result:
     """Bracket the best and the worst optimum of an annotated LP. The model is not changed.
 
     Args:
-        model: A Pyomo LP with at least one active `Uncertain` block.
+        model: A Pyomo LP with at least one active `Uncertain` block. Integer variables are
+            chosen again in each scenario, as the others are.
         cases: "best", "worst" or both.
         method: "auto", "sdp" (the conic relaxation), "global" (the nonconvex program) or
             "sample" (no bound).
@@ -64,14 +68,15 @@ def analyze(
             is called with (case, value, bound).
         executor: Runs independent work. For Dask, pass `client.get_executor()`.
         cores: How many cores work when there is no `executor`. By default two do.
+        hold: Variables that are decided before the data are known. A list of Vars holds them at
+            the nominal optimum, and a mapping from names gives the values.
     """
     options = Options(cases, method, solver, gap, time_limit, seed, samples, executor, cores)
     started = time.time()
-    problem = model if isinstance(model, Problem) else read(model)  # as the command line has it
-    return _analyze(problem, options, progress, started)
+    return _analyze(read_held(model, hold, time_limit), options, progress, started)
 
 
-def analyze_problem(problem: AnyProblem, *, progress: Progress = None, **options: Any) -> Result:
+def analyze_problem(problem: MixedProblem, *, progress: Progress = None, **options: Any) -> Result:
     """`analyze` for a model that is already read, with any of the fields of `Options`."""
     return _analyze(problem, as_options(**options), progress, time.time())
 
@@ -79,25 +84,34 @@ def analyze_problem(problem: AnyProblem, *, progress: Progress = None, **options
 def as_options(**given: Any) -> Options:
     """Keywords of `analyze`, checked and completed with its defaults."""
     defaults = analyze.__kwdefaults__ or {}
-    return Options(**{k: v for k, v in defaults.items() if k != "progress"} | given)
+    return Options(**{k: v for k, v in defaults.items() if k not in ("progress", "hold")} | given)
 
 
-def _analyze(problem: AnyProblem, options: Options, progress: Progress, started: float) -> Result:
+def _analyze(problem: MixedProblem, options: Options, progress: Progress, started: float) -> Result:
     ledger = None
-    if isinstance(problem, VaryingProblem):
+    if not isinstance(problem, Problem):
         problem, ledger = problem.with_costs() or (problem, None)
     with options.pool() as pool:
         supervisor = Supervisor(replace(options, executor=pool), progress, started)
-        if isinstance(problem, VaryingProblem):
-            result = VaryingAnalysis(problem, supervisor.options).run(supervisor)
-        else:
-            if isinstance(pool, Workers) and problem.lp.large:
-                pool.wanted(at_once=True)  # the first tasks are long, and would keep it waiting
-            result = _bracket(problem, supervisor)
+        try:
+            result = _by_kind(problem, supervisor)
+        except NoOptimumError as error:
+            raise blame_held(error, problem) from None
     if ledger:
         ends = {n: _at_own_prices(c, problem, ledger, result) for n, c in result.cases.items()}
         result = replace(result, best=ends.get("best"), worst=ends.get("worst"))
-    return replace(result, seconds=time.time() - started)
+    return replace(result, held=dict(problem.held), seconds=time.time() - started)
+
+
+def _by_kind(problem: MixedProblem, supervisor: Supervisor) -> Result:
+    options = supervisor.options
+    if isinstance(problem, IntegerProblem):
+        return IntegerAnalysis(problem, options).run(supervisor)
+    if isinstance(problem, VaryingProblem):
+        return VaryingAnalysis(problem, options).run(supervisor)
+    if isinstance(options.executor, Workers) and problem.lp.large:
+        options.executor.wanted(at_once=True)  # the first tasks are long, and would keep it waiting
+    return _bracket(problem, supervisor)
 
 
 def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
@@ -169,7 +183,7 @@ def _witness(scaled: ScaledProblem, check: Feasibility, clock: Clock) -> dict[st
     return problem.scenario(essential(problem, problem.change(check.witness), problem.lp.B, clock))
 
 
-def _at_own_prices(case: Case, problem: AnyProblem, ledger: Ledger, result: Result) -> Case:
+def _at_own_prices(case: Case, problem: MixedProblem, ledger: Ledger, result: Result) -> Case:
     """The case with the variables that only add up costs worked out for its scenario."""
     names, plan = problem.column_names, np.array(list(case.solution.values()))
     plan[ledger.columns] += ledger.corrections(change_of(problem, case.scenario), plan)

@@ -20,7 +20,7 @@ class Result(ResultRecord, Stored, Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         # With a nominal plan, no changes and no conflict are findings, and so they are written.
-        quiet = {"estimate", "notes"}
+        quiet = {"estimate", "notes", "held"}
         if not self.nominal_solution:
             quiet |= {"nominal_solution", "changes", "conflict"}
         data = _telling(self, quiet)

@@ -67,11 +67,11 @@ def relaxed_integers(model: Any) -> list[str]:
     return [note] if names else []
 
 
-def not_for_integers(names: Sequence[str], what: str) -> RSAError:
+def not_for_integers(names: Sequence[str], what: str, verb: str = "Fix") -> RSAError:
     """The refusal of these integer variables by `what`, which is a subject and its verb."""
     subject, it = ("Variable {} is", "it") if len(names) == 1 else ("Variables {} are", "them")
     return RSAError(
-        f"{subject.format(listing(names))} integer, and {what} continuous variables only. Fix "
+        f"{subject.format(listing(names))} integer, and {what} continuous variables only. {verb} "
         f"{it}, or apply TransformationFactory('core.relax_integer_vars')."
     )
 

@@ -7,14 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.problem.arrays import Indices, Vector
-from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem, Problem, continuous
+from pyomo_rsa.problem.instance import (
+    NO_COEFFICIENTS,
+    IntegerProblem,
+    MixedProblem,
+    Problem,
+    continuous,
+)
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, zeros
 from pyomo_rsa.problem.rounding import CANCELLED, net
 from pyomo_rsa.problem.varying import Coefficients
 
 _MISS = 1e-7  # of a row's terms, by which values that a solver gave may miss it
-_NONE = Coefficients(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 class BrokenRow(Exception):
@@ -34,9 +39,9 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
         return problem
     names = [problem.column_names[j] for j in columns]
     lp = problem.lp if isinstance(problem, Problem) else problem.rest
-    moving = _NONE if isinstance(problem, Problem) else problem.coefficients
+    moving = NO_COEFFICIENTS if isinstance(problem, Problem) else problem.coefficients
     for name, value, nonneg in zip(names, values, lp.nonneg[columns], strict=True):
-        if nonneg and value < 0:
+        if nonneg and value < -_MISS * np.abs(values).max():
             raise BrokenRow(f"lower({name})", -value)
     level, free = np.zeros(len(lp.c)), np.ones(len(lp.c), bool)
     level[columns], free[columns] = values, False
@@ -46,8 +51,8 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
     alive = np.diff(lp.A.indptr) + np.diff(lp.B.indptr) > 0
     alive[moving.rows] = True
     short = np.where(lp.equal, np.abs(lp.b), lp.b)
-    for i in np.flatnonzero(~alive & (short > _MISS * terms))[:1]:
-        raise BrokenRow(problem.row_names[i], float(short[i]))
+    if broken := np.flatnonzero(~alive & (short > _MISS * terms)).tolist():
+        raise BrokenRow(problem.row_names[broken[0]], float(short[broken[0]]))
     kept = np.flatnonzero(alive)
     lp = replace(
         lp,
@@ -58,7 +63,10 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
         nonneg=lp.nonneg & free,
     )
     shared: dict[str, Any] = problem.shared_fields() | {
-        "row_names": (*(problem.row_names[i] for i in kept), *(f"fixed({n})" for n in names)),
+        "row_names": (
+            *(problem.row_names[i] for i in kept.tolist()),
+            *(f"fixed({n})" for n in names),
+        ),
         "held": problem.held | dict(zip(names, (values + 0.0).tolist(), strict=True)),
     }
     if isinstance(problem, Problem):

@@ -16,6 +16,8 @@ from pyomo_rsa.problem.matrices import zeros
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.varying import Coefficients, VaryingLP
 
+NO_COEFFICIENTS = Coefficients(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenarios:
@@ -134,6 +136,30 @@ class IntegerProblem(Scenarios):
 
     def less(self, constant: float) -> Self:
         return replace(self, rest=replace(self.rest, d0=self.rest.d0 - constant))
+
+    def frozen(self, change: Vector) -> "IntegerProblem":
+        """One scenario's program, with no entries."""
+        parts: dict[str, Any] = {
+            "rest": self.rest,
+            "coefficients": self.coefficients,
+            "formulas": self.formulas,
+        }
+        return self._around(VaryingProblem(**parts | self.shared_fields()).frozen(change))
+
+    def with_costs(self) -> tuple["IntegerProblem", Ledger] | None:
+        """As for a `VaryingProblem`, if no integer is defined by a row of accounts."""
+        found = isinstance(self.relaxation, VaryingProblem) and self.relaxation.with_costs()
+        if not found or self.integer[found[1].columns].any():
+            return None
+        return self._around(found[0]), found[1]
+
+    def _around(self, problem: Problem) -> "IntegerProblem":
+        plain: dict[str, Any] = {
+            "rest": problem.lp,
+            "coefficients": NO_COEFFICIENTS,
+            "formulas": Formulas(),
+        }
+        return replace(self, **plain | problem.shared_fields())
 
 
 MixedProblem: TypeAlias = Problem | VaryingProblem | IntegerProblem

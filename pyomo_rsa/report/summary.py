@@ -133,11 +133,20 @@ def estimates(result: ResultRecord) -> list[str]:
     ]
 
 
+def held(values: dict[str, float], most: int) -> str:
+    """The held variables, with those that are zero last."""
+    first = sorted(values.items(), key=lambda item: item[1] == 0)[:most]
+    listed = ", ".join(f"{name[:60]} = {number(value, 6)}" for name, value in first)
+    more = f" and {len(values) - most:,} more" * (len(values) > most)
+    return f"Held in every scenario: {listed}{more}."
+
+
 def notes(*results: ResultRecord | ToleranceRecord, most: int) -> list[str]:
-    """What the results rest on, each said once."""
+    """What was held and what the results rest on, each said once."""
     found = list({note: None for result in results for note in result.notes})
     shown = [f"Note: {note[:600]}" for note in found[:most]]
     rest = len(found) - len(shown)
+    shown = [held(results[0].held, 3 if most <= 5 else most), *shown] if results[0].held else shown
     return shown + [f"{rest:,} more in the result's notes; see its JSON."] * bool(rest)
 
 

@@ -12,7 +12,7 @@ _ENDS = ("best", "worst")
 
 def of_result(result: ResultRecord) -> dict[str, Columns]:
     tables = {"summary": _summary(result), "entries": entries(result)}
-    tables |= {"variables": _variables(result)} | _conflict(result.conflict)
+    tables |= {"variables": _variables(result)} | _conflict(result.conflict) | _held(result.held)
     facts = ("objective", "sense", "always_feasible", "always_bounded", "seconds")
     return tables | _about(result, facts, result.notes)
 
@@ -41,14 +41,14 @@ def of_sweep(sweep: SweepRecord[ResultRecord]) -> dict[str, Columns]:
     for key in ("always_feasible", "always_bounded"):
         table[key] = [getattr(result, key) for result in sweep]
     notes = list({note: None for result in sweep for note in result.notes})
-    return {"sweep": table} | _about(sweep[0], ("objective", "sense"), notes)
+    return {"sweep": table} | _held(sweep[0].held) | _about(sweep[0], ("objective", "sense"), notes)
 
 
 def of_tolerance(found: ToleranceRecord) -> dict[str, Columns]:
     facts = ("lower", "upper", "limit", "cause", "value", "status", "objective", "seconds")
     tables = {"summary": _about(found, facts, found.notes)["about"]}
     scenarios = {"nominal": found.nominal_scenario, "scenario": found.scenario or {}}
-    return tables | {"entries": _by_name(scenarios)} | _conflict(found.conflict)
+    return tables | {"entries": _by_name(scenarios)} | _conflict(found.conflict) | _held(found.held)
 
 
 def _summary(result: ResultRecord) -> Columns:
@@ -82,6 +82,10 @@ def _conflict(names: Sequence[str] | None) -> dict[str, Columns]:
     if not names:
         return {}
     return {"conflict": {"number": list(range(1, len(names) + 1)), "name": list(names)}}
+
+
+def _held(values: dict[str, float]) -> dict[str, Columns]:
+    return {"held": _by_name({"value": values})} if values else {}
 
 
 def _about(record: Any, facts: Sequence[str], notes: Sequence[str]) -> dict[str, Columns]:

@@ -69,6 +69,7 @@ class ResultRecord(_Growing):
 
     `notes` says what the range rests on: the warnings from reading the model, and any relaxation.
     `conflict` names the constraints and bounds that clash in `infeasible_scenario`.
+    `held` gives the variables that keep one value in every scenario.
     """
 
     nominal: float | None
@@ -85,6 +86,7 @@ class ResultRecord(_Growing):
     notes: tuple[str, ...] = ()
     nominal_solution: dict[str, float] = field(default_factory=dict)
     conflict: tuple[str, ...] | None = None
+    held: dict[str, float] = field(default_factory=dict)
 
     @property
     def cases(self) -> dict[str, Case]:
@@ -113,13 +115,13 @@ class SweepRecord(Sequence[R]):
 
 
 @dataclass(frozen=True, repr=False)
-class ToleranceRecord:
+class ToleranceRecord(_Growing):
     """A bracket on the largest safe scale.
 
     Up to scale `lower`, every scenario is proven feasible and no worse than `limit`. At scale
     `upper`, `scenario` fails: its `cause` is "infeasible", or "limit" with the optimum `value`.
     If no failure was found, `upper` is infinite and these three are None. `status` is as in `Case`.
-    `conflict` and `notes` are as in a result.
+    `conflict`, `notes` and `held` are as in a result.
     """
 
     lower: float
@@ -134,6 +136,7 @@ class ToleranceRecord:
     seconds: float
     conflict: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    held: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -103,7 +103,7 @@ _CASE = record(
     drivers_exact=flag,
 )
 RESULT = record(
-    {"notes": texts, "nominal_solution": _numbers, "conflict": or_null(texts)},
+    {"notes": texts, "nominal_solution": _numbers, "conflict": or_null(texts), "held": _numbers},
     nominal=or_null(number),
     best=or_null(_CASE),
     worst=or_null(_CASE),
@@ -118,7 +118,7 @@ RESULT = record(
 )
 SWEEP = record({}, scales=listed(number), results=listed(RESULT))
 TOLERANCE = record(
-    {"notes": texts, "conflict": or_null(texts)},
+    {"notes": texts, "conflict": or_null(texts), "held": _numbers},
     lower=number,
     upper=bound,
     limit=or_null(bound),

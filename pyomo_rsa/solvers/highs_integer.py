@@ -1,7 +1,7 @@
 """HiGHS on a program with some whole-number variables."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Vector
 from pyomo_rsa.problem.matrices import diagonal, sparse, stack
-from pyomo_rsa.problem.program import Program
+from pyomo_rsa.problem.program import Program, Status
 from pyomo_rsa.solvers.convex import growing
 from pyomo_rsa.solvers.highs import checked, configure, load, run
 from pyomo_rsa.solvers.interrupts import noting_interrupts
@@ -19,6 +19,52 @@ from pyomo_rsa.solvers.verified import Verified
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit, _Status.kInterrupt)
 _TOLERANCE = 1e-8
+_TIGHT = {"mip_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE / 10}
+# On the small programs that are solved again and again, these take most of the time.
+_NO_HEURISTICS = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_FEW = 200  # integer columns
+
+
+@dataclass(frozen=True)
+class WholeAnswer:
+    """`x` is set when the status is "optimal", and `bound` is the solver's dual bound."""
+
+    status: Status
+    x: Vector | None = None
+    bound: float = -math.inf
+
+
+def solve_whole(
+    program: Program,
+    whole: Indices,
+    clock: Clock,
+    start: Vector | None = None,
+    enough: float = -math.inf,
+    *,
+    nodes: int = 2**31 - 1,
+    ordinary: bool = False,
+) -> WholeAnswer:
+    """The optimum of a bounded program, unless a plan that costs `enough` or the `nodes` end it.
+
+    `ordinary` keeps the solver's usual tolerances.
+    """
+    options: dict[str, Any] = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "mip_max_nodes": nodes}
+    options |= {"objective_target": enough} | ({} if ordinary else _TIGHT)
+    if len(whole) <= _FEW:
+        options |= _NO_HEURISTICS | {"mip_allow_restart": False}
+    highs, status = _run(program, whole, clock, options, start)
+    if status == _Status.kInfeasible:
+        return WholeAnswer("infeasible")
+    solution = highs.getSolution()
+    ended = status in (_Status.kOptimal, _Status.kObjectiveTarget, _Status.kSolutionLimit)
+    if not (ended and solution.value_valid):
+        return WholeAnswer("failed")
+    return WholeAnswer("optimal", np.array(solution.col_value), highs.getInfo().mip_dual_bound)
 
 
 def priced(program: Program, cutoff: float, clock: Clock) -> tuple[Program, float]:
@@ -56,24 +102,38 @@ def minimise_whole(
 
     Nothing above `cutoff` is looked for, and the search ends within `precision` of a solution.
     """
-    highs = load(program)
-    checked(highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8)))
     options = {
         "objective_bound": cutoff,
         "mip_abs_gap": precision,
         "mip_rel_gap": 0.0,
         "mip_max_nodes": nodes,
-        "mip_feasibility_tolerance": _TOLERANCE,
-        "dual_feasibility_tolerance": _TOLERANCE / 10,
-        "time_limit": clock.remaining,
         # Local search has a good scenario already, so the time goes into the bound.
         "mip_heuristic_effort": 0.0,
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
     }
-    configure(highs, **options)
+    highs, status = _run(program, whole, clock, options | _TIGHT | _NO_HEURISTICS)
+    info = highs.getInfo()
+    if status == _Status.kInfeasible:
+        return cutoff, None
+    if status not in _STOPPED or (info.mip_node_count < 1 and status != _Status.kOptimal):
+        return -math.inf, None
+    bound = min(cutoff, info.mip_dual_bound, info.objective_function_value - precision)
+    solution = highs.getSolution()
+    return bound, np.array(solution.col_value) if solution.value_valid else None
+
+
+def _run(
+    program: Program,
+    whole: Indices,
+    clock: Clock,
+    options: dict[str, Any],
+    start: Vector | None = None,
+) -> tuple[Any, Any]:
+    """The solver after its run, and its status."""
+    highs = load(program)
+    checked(highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8)))
+    configure(highs, time_limit=clock.remaining, **options)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
     def poll(event: Any) -> None:
         if marks or clock.expired:
@@ -84,11 +144,4 @@ def minimise_whole(
         ran = run(highs)
     if marks:
         raise KeyboardInterrupt
-    status, info = highs.getModelStatus() if ran else _Status.kSolveError, highs.getInfo()
-    if status == _Status.kInfeasible:
-        return cutoff, None
-    if status not in _STOPPED or (info.mip_node_count < 1 and status != _Status.kOptimal):
-        return -math.inf, None
-    bound = min(cutoff, info.mip_dual_bound, info.objective_function_value - precision)
-    solution = highs.getSolution()
-    return bound, np.array(solution.col_value) if solution.value_valid else None
+    return highs, highs.getModelStatus() if ran else _Status.kSolveError

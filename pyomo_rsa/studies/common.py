@@ -10,6 +10,8 @@ import numpy as np
 
 from pyomo_rsa.analysis.conflict import find_conflict
 from pyomo_rsa.analysis.explanation import explained
+from pyomo_rsa.analysis.integer_ends import NO_CONFLICT, linear_part
+from pyomo_rsa.analysis.integer_plans import nominal_optimum
 from pyomo_rsa.analysis.nearest_plan import nominal_plan
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
@@ -17,10 +19,11 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.errors import RSAError
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.formulas import Undefined
-from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
+from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem, Problem, VaryingProblem
 from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.report.progress import Show
+from pyomo_rsa.search.assignments import IntegerSolver, in_good_units
 from pyomo_rsa.search.climbing import solve_at
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.units import solve_in_good_units
@@ -32,7 +35,7 @@ OVERTIME = 0.4  # seconds past the time limit in which a conflict may still be n
 class LineLP:
     """The LP at the changes t * direction."""
 
-    def __init__(self, problem: AnyProblem, direction: Vector, clock: Clock = UNLIMITED) -> None:
+    def __init__(self, problem: MixedProblem, direction: Vector, clock: Clock = UNLIMITED) -> None:
         zero, line = np.zeros(len(direction)), sparse(direction[:, None])
         self._solve = solver_over(problem, zero, line, clock)
 
@@ -41,7 +44,7 @@ class LineLP:
 
 
 def solver_over(
-    problem: AnyProblem, offset: Vector, basis: Sparse, clock: Clock = UNLIMITED
+    problem: MixedProblem, offset: Vector, basis: Sparse, clock: Clock = UNLIMITED
 ) -> Callable[[Vector], tuple[str, float]]:
     """A function of z, of size 1 or so, that solves the LP at the changes offset + basis @ z.
 
@@ -51,6 +54,10 @@ def solver_over(
         lp = problem.lp.substitute(offset, basis)
         scaling, _ = solve_in_good_units(lp, clock=clock)
         at: Callable[[Vector], Point] = Evaluator(scaling.apply(lp), clock, upright=True).solve
+    elif isinstance(problem, IntegerProblem):
+        lp = linear_part((problem.with_costs() or [problem])[0]).lp.substitute(offset, basis)
+        model, scaling = in_good_units(lp, problem.integer, clock=clock)
+        at = IntegerSolver(model, clock).solve
     else:
         sizes = np.r_[np.abs(offset) + abs(basis).sum(axis=1), np.zeros(len(problem.formulas))]
         typical = problem.lp.substitute(0 * sizes, diagonal(sizes)).typical()
@@ -74,23 +81,33 @@ def _solve_varying(
 
 
 def conflict_at(
-    problem: AnyProblem, change: Vector, clock: Clock
+    problem: MixedProblem, change: Vector, clock: Clock
 ) -> tuple[tuple[str, ...] | None, tuple[str, ...]]:
+    if isinstance(problem, IntegerProblem):
+        if LineLP(problem.relaxation, change).solve(1.0)[0] != "infeasible":
+            return None, (NO_CONFLICT,)
+        problem = problem.relaxation
     if isinstance(problem, VaryingProblem):
         problem, change = problem.frozen(change), np.zeros(0)
     return find_conflict(problem, change, clock)
 
 
-def without_optimum(problem: AnyProblem, plan: dict[str, float] | None, clock: Clock) -> Result:
+def without_optimum(problem: MixedProblem, plan: dict[str, float] | None, clock: Clock) -> Result:
     """The result for a set in which no optimum was found: no cases, and one scenario's verdict."""
     zero = np.zeros(len(problem.nominal))
-    scaled = ScaledProblem(problem if isinstance(problem, Problem) else problem.frozen(zero))
+    if isinstance(problem, IntegerProblem):
+        status, value = LineLP(problem, zero).solve(0.0)
+        nominal = value if status == "optimal" else None
+        plan = plan or nominal_optimum(problem, seconds_of(clock))
+    else:
+        scaled = ScaledProblem(problem if isinstance(problem, Problem) else problem.frozen(zero))
+        nominal, plan = scaled.nominal_value, plan or nominal_plan(scaled)
     u = solve(problem.region.program()).x if problem.region.size else np.zeros(0)
     change = zero if u is None else problem.change(u[: problem.region.size])
     verdict = "failed" if u is None else LineLP(problem, change).solve(1.0)[0]
     scenario = problem.scenario(change)
     result = Result(
-        nominal=scaled.nominal_value,
+        nominal=nominal,
         best=None,
         worst=None,
         always_feasible=False if verdict == "infeasible" else None,
@@ -102,7 +119,8 @@ def without_optimum(problem: AnyProblem, plan: dict[str, float] | None, clock: C
         nominal_scenario=problem.scenario(),
         seconds=0.0,
         notes=problem.notes,
-        nominal_solution=plan or nominal_plan(scaled),
+        nominal_solution=plan,
+        held=dict(problem.held),
     )
     if isinstance(problem, Problem):
         return explained(result, scaled, {}, clock)

@@ -7,13 +7,14 @@ from itertools import pairwise
 
 from pyomo_rsa.analysis.conflict import NO_TIME, REDUCIBLE, UNCLEAR
 from pyomo_rsa.analysis.explanation import ANY_SCENARIO
+from pyomo_rsa.analysis.integer_ends import NO_CONFLICT
 from pyomo_rsa.analysis.result import Case, Result
 from pyomo_rsa.results.records import beyond, outward
 
 logger = logging.getLogger(__name__)
 
 _VERDICTS = (("always_feasible", "infeasible_scenario"), ("always_bounded", "unbounded_scenario"))
-_OF_A_CONFLICT = (ANY_SCENARIO, NO_TIME, REDUCIBLE, UNCLEAR)
+_OF_A_CONFLICT = (ANY_SCENARIO, NO_CONFLICT, NO_TIME, REDUCIBLE, UNCLEAR)
 
 
 def share_findings(results: dict[float, Result], gap: float) -> dict[float, Result]:

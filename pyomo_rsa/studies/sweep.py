@@ -11,13 +11,13 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo_rsa.analysis.analyze import analyze_problem, as_options
+from pyomo_rsa.analysis.commitment import read_held
 from pyomo_rsa.analysis.geometry import change_of, holds_nominal, locate
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
-from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import AnyProblem
+from pyomo_rsa.problem.instance import MixedProblem
 from pyomo_rsa.report.landscape import plot_sweep
 from pyomo_rsa.report.progress import Progress, Show, display
 from pyomo_rsa.report.study_text import sweep_table
@@ -91,6 +91,7 @@ def sweep(
     time_limit: float | None = 60,
     progress: Progress = None,
     executor: Executor | None = None,
+    hold: Any = None,
     **options: Any,
 ) -> Sweep:
     """Analyse the model with its sets scaled about the nominal point by each of `scales`.
@@ -102,7 +103,7 @@ def sweep(
     checked = as_options(gap=gap, time_limit=time_limit, executor=executor, **options)
     options |= {"cases": checked.cases, "gap": gap}
     clock, wanted = Clock.after(time_limit), _checked(scales)
-    problem = read(model)
+    problem = read_held(model, hold, time_limit)
     ordered = sorted(set(wanted), reverse=True)
     nested = holds_nominal(problem, clock)
     done: dict[float, Result] = {}
@@ -136,7 +137,7 @@ def sweep(
 class _ScaleRun:
     """One scale. It takes an equal share of the time with the scales that are `left`."""
 
-    problem: AnyProblem
+    problem: MixedProblem
     scale: float
     hints: tuple[Vector, ...]
     clock: Clock
@@ -197,7 +198,7 @@ def _awaited(job: _ScaleRun, future: Future[Result]) -> Result | None:
 
 
 def _hints(
-    problem: AnyProblem, scale: float, done: dict[float, Result], clock: Clock
+    problem: MixedProblem, scale: float, done: dict[float, Result], clock: Clock
 ) -> tuple[Vector, ...]:
     """The neighbouring scales' scenarios, both stretched to this scale and as they are."""
     smaller = max((other for other in done if 0 < other < scale), default=None)

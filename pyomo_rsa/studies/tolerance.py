@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_rsa.analysis.analyze import analyze_problem, as_options
+from pyomo_rsa.analysis.commitment import read_held
 from pyomo_rsa.analysis.geometry import (
     change_of,
     essential,
@@ -25,9 +26,8 @@ from pyomo_rsa.analysis.geometry import (
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import FormulaError, NoOptimumError, RSAError
-from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import AnyProblem, Problem
+from pyomo_rsa.problem.instance import MixedProblem, Problem
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
 from pyomo_rsa.report.study_text import tolerance_text
@@ -54,7 +54,8 @@ class Tolerance(ToleranceRecord, storage.Stored, Tabular):
     """A bracket on the largest safe scale, which prints and stores itself."""
 
     def to_dict(self) -> dict[str, Any]:
-        return storage.encode("Tolerance", storage.fields_of(self))
+        data = {k: v for k, v in storage.fields_of(self).items() if v or k != "held"}
+        return storage.encode("Tolerance", data)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
@@ -79,6 +80,7 @@ def tolerance(
     time_limit: float | None = 60,
     progress: Progress = None,
     executor: Executor | None = None,
+    hold: Any = None,
     **options: Any,
 ) -> Tolerance:
     """Bracket the largest scale up to which every scenario is feasible and no worse than `limit`.
@@ -86,7 +88,7 @@ def tolerance(
     The sets are scaled about the nominal point, and 1 is their declared size. With no `limit`,
     only feasibility counts. The search ends once the bracket's width is at most `precision` times
     its upper end, or `max_scale` is proven safe. It also takes `method`, `solver`, `seed`,
-    `samples` and `cores` as `analyze` does; `time_limit` is for the whole search.
+    `samples`, `cores` and `hold` as `analyze` does; `time_limit` is for the whole search.
     """
     check_options("tolerance", options, "method", "solver", "seed", "samples", "cores")
     checked = as_options(time_limit=time_limit, executor=executor, **options)
@@ -96,7 +98,7 @@ def tolerance(
     if limit is not None and (not isinstance(limit, Real) or math.isnan(limit)):
         raise RSAError(f"'limit' must be a value of the objective or None, not {limit!r}.")
     started, clock = time.time(), Clock.after(time_limit)
-    problem = read(model)
+    problem = read_held(model, hold, time_limit)
     if not holds_nominal(problem, clock):  # else a safe scale would say nothing of smaller ones
         problem = joined_to_nominal(problem)
     search = _Bisection(problem, limit, min(precision, 0.5), max_scale, clock)
@@ -154,12 +156,13 @@ def tolerance(
         seconds=time.time() - started,
         conflict=conflict,
         notes=notes,
+        held=dict(problem.held),
     )
 
 
 @dataclass
 class _Bisection:
-    problem: AnyProblem
+    problem: MixedProblem
     limit: float | None
     precision: float
     max_scale: float

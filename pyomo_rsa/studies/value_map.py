@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_rsa.analysis.commitment import read_held
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.varying_ends import checked_space
 from pyomo_rsa.errors import RSAError
-from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.problem.arrays import Indices, Mask, Vector
-from pyomo_rsa.problem.instance import AnyProblem, VaryingProblem
+from pyomo_rsa.problem.instance import MixedProblem, VaryingProblem
 from pyomo_rsa.problem.matrices import beside, diagonal, selection, sparse
 from pyomo_rsa.report.landscape import plot_value_map
 from pyomo_rsa.results.records import ValueMapRecord
@@ -38,18 +38,22 @@ class ValueMap(ValueMapRecord):
 
 
 def value_map(
-    model: Any, entries: str | Sequence[str] | None = None, *, points: int | None = None
+    model: Any,
+    entries: str | Sequence[str] | None = None,
+    *,
+    points: int | None = None,
+    hold: Any = None,
 ) -> ValueMap:
     """Solve the LP on a grid over one or two entries, with all others at their nominal values.
 
     `entries` are entry names, and may be left out if at most two entries vary. `points` is the
     grid's size along each axis: by default 201 for a line and 61 for an area, and at most
-    250,000 and 501.
+    250,000 and 501. `hold` is as in `analyze`.
     """
     if points is not None and (not isinstance(points, int | np.integer) or points < 2):
         raise RSAError(f"'points' must be a whole number of at least 2, not {points!r}.")
     _check_size(points, 1)
-    problem = read(model)
+    problem = read_held(model, hold)
     if isinstance(problem, VaryingProblem):
         checked_space(problem)
     widths = problem.widths
@@ -92,7 +96,7 @@ def _check_size(points: int | None, axes: int) -> None:
         )
 
 
-def _chosen(problem: AnyProblem, entries: str | Sequence[str] | None, widths: Vector) -> Indices:
+def _chosen(problem: MixedProblem, entries: str | Sequence[str] | None, widths: Vector) -> Indices:
     names = problem.entry_names
     if entries is None:
         entries = [names[i] for i in np.flatnonzero(widths)]
@@ -116,7 +120,7 @@ def _chosen(problem: AnyProblem, entries: str | Sequence[str] | None, widths: Ve
     return np.array([names.index(name) for name in wanted])
 
 
-def _outline(problem: AnyProblem, at: Indices, others: Indices, widths: Vector) -> Vector:
+def _outline(problem: MixedProblem, at: Indices, others: Indices, widths: Vector) -> Vector:
     """The changes at the corners of the set, anticlockwise, or at both ends if it is a line."""
     held = others[widths[others] > 0]
     level = -problem.offset[held] / widths[held]
@@ -156,7 +160,7 @@ def _within(grid: Vector, corners: Vector) -> Mask:
     return np.all(grid @ normals.T <= (corners * normals).sum(axis=1) + _THIN, axis=-1)
 
 
-def _evaluate(problem: AnyProblem, at: Indices, changes: Vector) -> Vector:
+def _evaluate(problem: MixedProblem, at: Indices, changes: Vector) -> Vector:
     """The optimum at each row of changes to the entries `at`. The last row is the nominal one."""
     size = np.abs(changes).max(axis=0).clip(min=np.finfo(float).tiny)
     basis = sparse(selection(at, len(problem.offset)).T @ diagonal(size))

@@ -1,0 +1,1 @@
+"""Bounds where integer variables are chosen again in each scenario."""
