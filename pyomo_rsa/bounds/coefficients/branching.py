@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pyomo_rsa.bounds.coefficients.corner_rule import bound_by_rule
 from pyomo_rsa.bounds.coefficients.pair_lp import PairLP, PairNode
 from pyomo_rsa.bounds.coefficients.products import FEW, Products
 from pyomo_rsa.bounds.coefficients.subdivision import SLIVER, halves, shrunk, widest
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.search.climbing import VaryingEnd
 from pyomo_rsa.search.tripwire import CutOff
 
@@ -15,10 +16,12 @@ _GAIN = 0.7  # a round that leaves more of a node's gap than this is followed by
 
 
 class Brancher:
+    """`worse` is the root's box, if that is only the worse part of the set."""
+
     name = "products"
 
-    def __init__(self, end: VaryingEnd) -> None:
-        self.end, self.space, self.effort = end, end.space, 0.0
+    def __init__(self, end: VaryingEnd, worse: Vector | None = None) -> None:
+        self.end, self.space, self.worse, self.effort = end, end.space, worse, 0.0
         self.sides = [Products(end.lp.mirror(), end.space), Products(end.lp, end.space)]
         self._few = len(end.space.main) <= FEW
 
@@ -29,7 +32,9 @@ class Brancher:
         """What replaces the node: itself tightened, its parts, or nothing if it is done with."""
         held = self._holds(node, 1e-13)
         step, children = self._process(node, budget)
-        if held and not any(self._holds(child, 1e-6) for child in children or [node]):
+        wire = self.end.tripwire  # which may be cut off once the floor has reached it
+        wanted = held and wire and wire.value > self.end.bracket.floor
+        if wanted and not any(self._holds(child, 1e-6) for child in children or [node]):
             raise CutOff(f"{step}: no node is left that holds the solution")
         return children
 
@@ -42,10 +47,13 @@ class Brancher:
             node.box = node.box if box is None else box
             return "the set", [] if box is None else self._halved(node)
         node.box = enclosed[0]
-        relaxed = PairLP(self.sides, node, self.space.planes(*enclosed), end.clock)
+        planes = self.space.planes(*enclosed)
+        relaxed = PairLP(self.sides, node, planes, end.clock)
         try:
             status, bound = relaxed.maximise(bracket.target)
-            node.bound = min(node.bound, bound)
+            # On the edge of feasibility the duals may be too large for any proof that uses them.
+            unproven = bound == np.inf and status != "unbounded" and len(node.ranges) > 1
+            node.bound = min(node.bound, self._by_plans(node, planes) if unproven else bound)
             if status == "optimal" and node.bound > bracket.target:
                 self._look(node, relaxed.lp.x)
             if node.bound <= bracket.target:
@@ -67,11 +75,21 @@ class Brancher:
         # An equation's violation has two duals, which cancel until one of them is made zero.
         loose = loose or (bracket.threshold is not None and sum(end.lp.shape) <= _SMALL)
         if len(node.ranges) == 1 and loose:
+            node.box = self._with_plans(node.box)
             return "adding the primal", [self.with_side(node)]
-        children = self._by_sign(node) or (loose and self._by_pair(node, relaxed, v, ray))
+        guide = None if unproven else v
+        children = self._by_sign(node) or (loose and self._by_pair(node, relaxed, guide, ray))
         if not children and v is not None:
             children = self._by_error(node, relaxed, v, errors)
         return "branching", children or self._halved(node)
+
+    def _by_plans(self, node: PairNode, planes: tuple[Sparse, Vector]) -> float:
+        """A bound from the primal side alone, whose tight rows and zeros hold the optimal plans."""
+        alone = PairNode(node.box, node.ranges[1:], node.tight[1:])
+        plans = PairLP(self.sides[1:], alone, planes, self.end.clock)
+        bound = plans.highest_cost()
+        self.effort += _SET_UP + plans.lp.effort
+        return bound
 
     def _look(self, node: PairNode, v: Vector) -> None:
         """A relaxation's point tends to lie just outside the solvable scenarios."""
@@ -84,6 +102,22 @@ class Brancher:
         node.ranges.append(side.ranges())
         node.tight.append(np.zeros(side.lp.shape[0], bool))
         return node
+
+    def _with_plans(self, box: Vector) -> Vector:
+        """The box, with the scenarios that were moved into it unless all its own have a plan.
+
+        Duals survive the move to the worse side, but plans do not. A verdict is no proof here: a
+        worse end that is infeasible within its tolerance would take all the others with it.
+        """
+        end, whole = self.end, self.space.box
+        if self.worse is None or end.bracket.feasible:
+            return box
+        moved = (box == self.worse) & (box != whole)
+        if not moved.any():
+            return box
+        ruled = bound_by_rule(end.lp.without_cost(), self.space, box, box[0], end.clock)
+        self.effort += ruled.effort if ruled else 0.0
+        return box if ruled and ruled.bound < np.inf else np.where(moved, whole, box)
 
     def _multiplied(self, node: PairNode) -> Vector:
         return np.hstack(
@@ -161,7 +195,7 @@ class Brancher:
     def _holds(self, node: PairNode, slack: float) -> bool:
         """Whether the node keeps the tripwire's solution."""
         wire = self.end.tripwire
-        if wire is None or wire.value <= self.end.bracket.floor or node.bound < wire.value:
+        if wire is None or node.bound < wire.value:
             return False
         point, p = wire.point, self.space.point(wire.point.u)
         for side, x, ranges, tight in zip(

@@ -77,6 +77,14 @@ class PairLP:
                 break
         return status, bound
 
+    def highest_cost(self) -> float:
+        """A bound on the first side's own objective from above."""
+        self.lp.set_cost(-self._cost)
+        status = self.lp.solve()
+        if status == "optimal":
+            return self._offset - self.lp.bound
+        return -np.inf if status == "infeasible" else np.inf
+
     def tighten(
         self, floor: float, coordinates: Indices, budget: float, among: list[Indices] | None = None
     ) -> bool:

@@ -43,7 +43,8 @@ def searches(
 ) -> list[Frontier]:
     """An entry whose effect has a known sign goes to its worse side, if that is `feasible`."""
     box = end.space.worse_part(end.lp.signs()) if feasible else end.space.box
-    return [Frontier(Brancher, box), Frontier(partial(Splitter, lp=rules_for), box)]
+    makers = partial(Brancher, worse=box if feasible else None), partial(Splitter, lp=rules_for)
+    return [Frontier(make, box) for make in makers]
 
 
 def take_turns(end: VaryingEnd, trees: list[Frontier], limit: float = math.inf) -> Plan[None]:

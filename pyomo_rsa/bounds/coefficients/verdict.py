@@ -1,5 +1,6 @@
 """Is every scenario of a varying LP feasible? That is the high end of its violation."""
 
+from pyomo_rsa.bounds.coefficients.splitting import Splitter
 from pyomo_rsa.bounds.coefficients.turns import searches, take_turns
 from pyomo_rsa.bounds.schedule import attempt
 from pyomo_rsa.problem.arrays import Vector
@@ -15,8 +16,8 @@ class Verdict:
 
     def __init__(self, end: VaryingEnd, provided: VaryingLP | None = None) -> None:
         self.end, self.provided = end, provided
-        self.measure = end.spawn(end.lp.violation(), Bracket(threshold=TOLERATED))
         # Only the rows that move are soft, and the others hold in a scenario that was solved.
+        self.measure = end.spawn(end.lp.violation(), Bracket(threshold=TOLERATED, feasible=True))
         self.trees = searches(self.measure, True, end.lp.without_cost())
 
     @property
@@ -41,6 +42,10 @@ class Verdict:
             self.measure = self.end.spawn(violation, Bracket(threshold=TOLERATED))
             self.trees = searches(self.measure)
             yield from self._maximise(limit, u)
+        # A rule meets the rows themselves, where any other proof leaves them the tolerance.
+        by_rule = self.measure.bracket.feasible and self.measure.bracket.method == Splitter.name
+        if self.holds and (by_rule or not self.end.lp.moving_rows.any()):
+            self.end.bracket.feasible = True
 
     def _maximise(self, limit: float, *hints: Vector) -> Plan[None]:
         known, measure = self.end.bracket, self.measure
