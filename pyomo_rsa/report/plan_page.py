@@ -32,21 +32,22 @@ def _balance(plan: PlanRecord) -> list[str]:
     figures = scrolling(plan_text.as_table(plan_text.comparison(plan)))
     if today is None or math.isinf(plan.value):
         return [figures]
-    cost, gain = plan_text.price(plan), plan_text.benefit(plan)
-    bought = f"in the worst case: {number(plan.value)} instead of {number(today.worst)}."
-    if gain is None:
-        bought = "The nominal plan cannot meet the requirements in some scenarios."
-    cards = [_card("Safety buys", gain or "a plan that always works", bought, "best")]
+    cost, gain, name = plan_text.price(plan), plan_text.benefit(plan), plan.objective
+    bought = "With the nominal plan, some scenarios leave no way to meet the requirements."
+    if gain:
+        unsure = " or worse" * (number(today.worst, 4) != number(today.guarantee, 4))
+        bought = f"In the worst case, {name} is {number(plan.value)} instead of "
+        bought += f"{number(today.worst)}{unsure}."
+    cards = [_card("Safety buys", gain or "no failures", bought, "best")]
     if cost and plan.nominal is not None and today.nominal is not None:
-        paid = f"if all goes as planned: {number(plan.nominal)} instead of {number(today.nominal)}."
-        cards.append(_card("Safety costs", cost, paid, "worst"))
+        paid = f"If all goes as expected, {name} is {number(plan.nominal)} instead of "
+        cards.append(_card("Safety costs", cost, f"{paid}{number(today.nominal)}.", "worst"))
     text = (
-        "This robust plan is set against the nominal plan, which is the best one if every input "
-        "turns out as planned."
+        "Below, this robust plan is compared with the nominal plan, which ignores the uncertainty."
     )
     groups = {
         f"{plan.objective} in the worst case": (plan.value, today.worst),
-        f"{plan.objective} if all goes as planned": (plan.nominal, today.nominal),
+        f"{plan.objective} if all goes as expected": (plan.nominal, today.nominal),
     }
     return [tag("p", text), tag("div", *cards, class_="cards"), _bars(groups)]
 
@@ -66,7 +67,7 @@ def _bars(groups: dict[str, tuple[float | None, float | None]]) -> Markup:
         for name, paint, x in zip(
             ("robust", "nominal"), (COLOURS["best"], "#999"), pair, strict=True
         ):
-            cell = [tag("strong", "does not work", style="color:#b3261e")]
+            cell = [tag("strong", "fails", style="color:#b3261e")]
             if x is not None and math.isfinite(x):
                 place = f"margin-left:{unit * (min(x, 0) - low):.2f}%;width:{unit * abs(x):.2f}%"
                 cell = [tag("i", style=f"{place};background:{paint}"), tag("span", number(x))]
@@ -79,7 +80,8 @@ def _decisions(plan: PlanRecord) -> list[str]:
         return []
     text = "These are fixed now. Everything else is chosen once the inputs are known."
     parts = [tag("h2", "What to decide"), tag("p", text)]
-    parts.append(scrolling(plan_text.as_table(plan_text.decision_rows(plan, _DECISIONS))))
+    rows = plan_text.decision_rows(plan, _DECISIONS)
+    parts.append(scrolling(plan_text.as_table(rows)))
     if len(plan.decisions) > _DECISIONS:
         rest = scrolling(plan_text.as_table(plan_text.decision_rows(plan, _MOST)))
         parts.append(tag("details", tag("summary", "All the decisions"), rest))
@@ -96,7 +98,7 @@ def _worst_cases(plan: PlanRecord) -> list[str]:
     }
     if not moved:
         return []
-    text = "The inputs that move in each plan's worst scenario. An empty cell means as planned."
+    text = "The inputs that move in each plan's worst scenario. An empty cell means as expected."
     parts = [tag("h2", "What could go wrong"), tag("p", text)]
     parts.append(_inputs(plan, list(moved)[:_MOVES], cases))
     if rest := list(moved)[_MOVES:]:
@@ -108,8 +110,8 @@ def _worst_cases(plan: PlanRecord) -> list[str]:
 def _evidence(plan: PlanRecord) -> list[str]:
     count = len(plan.scenarios)
     text = (
-        "The guarantee is proven for every scenario within the stated limits. It says what is "
-        "possible, not what is likely. No plan can do better than the best one for just the "
+        "A guarantee is proven for every scenario within the stated limits. It says what is "
+        "possible, not what is likely. The plan was improved until it could meet each of the "
         f"scenarios listed below. The search took {plan.seconds:.1f} s."
     )
     shown = {f"scenario {i}": scenario for i, scenario in enumerate(plan.scenarios[:50], 1)}
@@ -134,4 +136,4 @@ def _inputs(plan: PlanRecord, names: list[str], cases: dict[str, dict[str, float
         today = plan.nominal_scenario[name]
         moves = (summary.Move(name, today, case[name], None) for case in cases.values())
         rows.append([name, number(today), *(m.shown if m.change else "" for m in moves)])
-    return scrolling(table(["input", "as planned", *cases], rows, "<" + ">" * (len(cases) + 1)))
+    return scrolling(table(["input", "as expected", *cases], rows, "<" + ">" * (len(cases) + 1)))

@@ -69,17 +69,20 @@ def comparison(plan: PlanRecord) -> list[list[str]]:
 
 
 def decision_rows(plan: PlanRecord, most: int) -> list[list[str]]:
-    """The header and a row for each decision. If they are too many, those that differ go first."""
+    """The header and a row for each decision. Of many, zeros share one and changes go first."""
     today = plan.nominal_plan.decisions if plan.nominal_plan else {}
     changes = {n: difference(value, today.get(n, value)) for n, value in plan.decisions.items()}
-    names = list(plan.decisions)
+    used = [name for name, value in plan.decisions.items() if value or changes[name]]
+    names = used if len(plan.decisions) > _ROWS else list(plan.decisions)
     if len(names) > most:
-        names.sort(key=lambda name: (not changes[name], not plan.decisions[name]))
+        names.sort(key=lambda name: not changes[name])
     rows = [["decision", "robust plan", "nominal plan", "change"]]
     for name in names[:most]:
         change = number(changes[name], 6, signed=True) if changes[name] else ""
         rows.append([name, number(plan.decisions[name]), number(today.get(name, math.nan)), change])
     rows += [[f"{len(names) - most:,} more", "", "", ""]] * (len(names) > most)
+    if idle := len(plan.decisions) - len(names):
+        rows.append([f"the other {idle:,}", "0", "0", ""])
     return rows if today else [row[:2] for row in rows]
 
 

@@ -27,7 +27,7 @@ class NominalPlan:
 class PlanRecord:
     """With `decisions`, every scenario is proven feasible and no worse than `value`.
 
-    No plan has a better worst case than `bound`, since none has over `scenarios`. While nothing
+    No plan has a better worst case than `bound`. `scenarios` shaped the plan. While nothing
     is proven, `value` is infinitely bad and `decisions` is the most promising plan, if any.
     `nominal`, `worst` and `worst_scenario` are as in the `nominal_plan`, which is None if the
     nominal data have no optimum.

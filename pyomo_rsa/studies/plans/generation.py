@@ -7,6 +7,7 @@ master thinks. Only a plan that search cannot refute is worth a full proof.
 import contextlib
 import logging
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -32,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 # The shares of the gap that the master, a plan's excess over it, and the proof may each leave.
 _MASTER, _EXCESS, _PROOF = 0.1, 0.3, 0.5
+_FEW = 6  # scenarios, which explain a plan better than duals do
 _QUICK, _THOROUGH = 0.03, 0.2  # the effort of a search
 # Plans reach a curved edge of feasibility only from outside. So after many failures, or if a plan
 # on the edge cannot be proven, the scenarios are stretched by these shares in turn.
@@ -58,7 +60,8 @@ class Generation:
         self.nominal: Trial | None = None  # of the plan that is best for the nominal data
         self.trials: list[Trial] = []  # those that may yet be the answer, and the latest last
         self.outcome, self.failures, self.margins = "gap", 0, list(_MARGINS)
-        self.cut_short = False
+        self.cut_short = False  # whether the last master ran out of its time
+        self.set_up = 0.0  # the seconds that a trial takes before it looks at the clock
 
     @property
     def leader(self) -> Trial | None:
@@ -86,8 +89,13 @@ class Generation:
             settled = due or not found or self.master.worth(found.value) >= self.value
             if settled or not found:
                 found = self._propose(found, share)
+            if not len(found.x) and self.cut_short and share < 1:
+                share = 1.0
+                continue
             if not len(found.x) or self.closed:
                 return
+            if self.clock.remaining < self.set_up:
+                return self.clock.stop()
             margin = self.margins[0]
             plan = (self.master.keeping(found, self.clock, margin) if margin else None) or found
             trial, rounds = self._trial(plan), rounds + 1
@@ -111,14 +119,16 @@ class Generation:
     def _start(self) -> None:
         """The nominal plan's worst case is the first scenario, and may be the first guarantee."""
         master, region = self.master, self.problem.region
-        master.add(0 * self.problem.nominal)
+        master.use(None)
         today = master.best(None, self.clock.share(0.25))
-        master.clear()
         if today.status == "optimal" and (trial := self._trial(today)):
             self.nominal, clock = trial, self.clock.share(0.25)
-            self._drive(trial.search((), _THOROUGH), clock)
-            if trial.witness is None:
-                self._drive(trial.prove(BRIEF), clock)
+            for step in (
+                trial.search((), _THOROUGH),
+                trial.seek_failure((), _QUICK),
+                trial.prove(BRIEF),
+            ):
+                self._drive(step, clock, lambda: trial.witness is not None)
             self.failures += trial.witness is not None
             self._add(trial.worst)
         if not self.scenarios:
@@ -142,10 +152,11 @@ class Generation:
         trial = next((t for t in self.trials if np.array_equal(t.decisions, decisions)), None)
         try:
             if trial is None:
-                held = hold_columns(self.problem, self.decided, decisions)
+                started, held = time.time(), hold_columns(self.problem, self.decided, decisions)
                 assert not isinstance(held, IntegerProblem)
                 trial = trial_of(held, decisions, replace(self.options, gap=_PROOF * self.gap))
                 trial.bracket.listener = lambda _: self._report()
+                self.set_up = time.time() - started
         except (BrokenRow, NoOptimumError) as error:
             if plan.status == "unbounded":
                 raise
@@ -163,14 +174,18 @@ class Generation:
         def refuted() -> bool:
             return trial.found > enough and self._is_new(trial.worst)
 
-        if self.failures:
-            self._drive(trial.seek_failure(), self.clock)
-        if trial.witness is None:
-            self._drive(trial.search(self.scenarios[-2:], _QUICK), self.clock)
+        for effort, count in ((_QUICK, 2), (_THOROUGH, 30))[: 1 + settled]:
+            hints = self.scenarios[-count:]
+            if (self.failures or effort > _QUICK) and not refuted():
+                self._drive(
+                    trial.seek_failure(hints, effort if self.failures else _QUICK), self.clock
+                )
+            if trial.witness is None and (effort == _QUICK or not refuted()):
+                self._drive(trial.search(hints, effort), self.clock)
         if settled and not refuted() and trial.witness is None:
-            self._drive(trial.search(self.scenarios[-30:], _THOROUGH), self.clock)
             edged = self.failures > 0 and len(self.margins) > 1
-            for effort in (3.0, math.inf) if edged else (math.inf,):
+            first = 3.0 if self.margins[0] else 2 * BRIEF
+            for effort in (first, math.inf) if edged else (math.inf,):
                 if not refuted():
                     self._prove(trial, effort, self.clock, refuted)
                 if trial.guarantee == math.inf:
@@ -212,7 +227,9 @@ class Generation:
         if region.excess(u) > 1e-10 or not self._is_new(u):
             return False
         self.scenarios.append(u)
-        self.master.add(self.problem.change(u))
+        if len(self.scenarios) == _FEW:
+            self.master.take_over_costs()
+        self.master.use(self.scenarios)
         return True
 
     def _size(self, value: float) -> float:

@@ -7,7 +7,6 @@ with c and d the nominal ones. Its minimum plus d is a bound on any plan's worst
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,6 +21,7 @@ from pyomo_rsa.problem.scaling import Scaling, largest
 from pyomo_rsa.problem.varying import Coefficients, VaryingLP
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.units import solve_in_good_units
+from pyomo_rsa.studies.plans.dearest_costs import DearestCosts
 from pyomo_rsa.studies.plans.whole_numbers import Proposal, WholeSearch
 
 _FIRST_BOX, _LAST_BOX = 1e3, 1e7  # in balanced units
@@ -42,16 +42,22 @@ class Master:
         self.once, self.each = (self.layout.kept & rows for rows in (~responding, responding))
         self.points: list[Vector] = []  # the parameters of each scenario
         self.box = _FIRST_BOX
+        self.costs: DearestCosts | None = None
         self._blocks: dict[bytes, tuple[Sparse, Sparse, Vector]] = {}
         self._search: WholeSearch | None = None
         self._easy = True  # whether our own branching has sufficed so far
 
-    def add(self, change: Vector) -> None:
-        self.points.append(self._parameters(change))
-        self._search = None
+    def use(self, scenarios: list[Vector] | None) -> None:
+        """Plan for these points of the set from now on; with None, for the nominal data."""
+        self._search, self.points = None, [np.zeros(self.lp.moves.shape[1])]
+        if scenarios is not None:
+            distinct = {w.tobytes(): w for w in map(self._parameters, scenarios)}
+            self.points = list(distinct.values())
 
-    def clear(self) -> None:
-        self.points, self._search = [], None
+    def take_over_costs(self) -> None:
+        """From the next `use` on, allow for the costs that need no scenarios, if there are any."""
+        if isinstance(self.problem, Problem):
+            self.costs = DearestCosts.of(self.problem, self.decided, self.scaling)
 
     def decisions(self, proposal: Proposal) -> Vector:
         return proposal.x[: len(self.decided)] * self.scaling.columns[self.decided] + 0.0
@@ -81,15 +87,16 @@ class Master:
         self.box *= 100
         return self.box <= _LAST_BOX
 
-    @cached_property
-    def centre(self) -> Vector:
+    def _centre(self) -> Vector:
         """The parameters of a scenario well inside the set."""
         support, size = Support(self.problem.region), self.problem.region.size
         ways = np.random.default_rng(0).normal(size=(8, size))
         ends = [u for way in (*ways, *-ways) if size and (u := support.argmax(way)) is not None]
-        return self._parameters(self.problem.change(np.mean(ends or [np.zeros(size)], axis=0)))
+        return self._parameters(np.mean(ends or [np.zeros(size)], axis=0))
 
-    def _parameters(self, change: Vector) -> Vector:
+    def _parameters(self, u: Vector) -> Vector:
+        taken = np.isin(np.arange(len(u)), self.costs.at if self.costs else [])
+        change = self.problem.change(np.where(taken, 0.0, u))
         return change if isinstance(self.problem, Problem) else self.problem.extended(change)
 
     def _searcher(self, clock: Clock) -> WholeSearch:
@@ -104,7 +111,8 @@ class Master:
         )
 
     def _program(self, margin: float) -> Program:
-        points = [w + margin * (w - self.centre) if margin else w for w in self.points]
+        centre = self._centre() if margin else 0.0
+        points = [w + margin * (w - centre) for w in self.points]
         plan, own, sides = zip(*map(self._block, points), strict=True)
         today, count = self.today, len(points)
         A = beside(stack(*plan), sparse(sp.block_diag(own)))
@@ -116,7 +124,8 @@ class Master:
         )
         cost = np.r_[today.c[self.decided], 1.0, np.zeros(count * len(self.later))]
         A = stack(widen(sparse(today.A[self.once][:, self.decided]), len(cost)), A)
-        return Program(cost, A, b, np.where(equal, b, np.inf), lower, upper)
+        program = Program(cost, A, b, np.where(equal, b, np.inf), lower, upper)
+        return self.costs.added_to(program) if self.costs else program
 
     def _block(self, w: Vector) -> tuple[Sparse, Sparse, Vector]:
         """A scenario's rows, the last for its cost: on x and t, on its response, and the sides."""

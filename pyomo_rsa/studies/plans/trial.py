@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from pyomo_rsa.analysis.options import Options
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
@@ -19,10 +17,10 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import AnyProblem, Problem, VaryingProblem
 from pyomo_rsa.search import climbing, multistart
 from pyomo_rsa.search.bracket import Bracket
-from pyomo_rsa.search.subproblem import Plan, Subproblem, run
+from pyomo_rsa.search.failures import seek_infeasible
+from pyomo_rsa.search.subproblem import Plan, run
 
 _STEPS = 8  # of the schedule between two attempts on feasibility
-_STRAIN = 0.03  # effort
 
 
 class Trial(ABC):
@@ -59,8 +57,8 @@ class Trial(ABC):
     def feasible(self) -> bool | None: ...
 
     @abstractmethod
-    def seek_failure(self) -> Plan[None]:
-        """Look briefly for an infeasible scenario."""
+    def seek_failure(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
+        """Look for an infeasible scenario."""
 
     @abstractmethod
     def search(self, hints: Sequence[Vector], effort: float) -> Plan[None]: ...
@@ -95,9 +93,9 @@ class _FixedTrial(Trial):
     def feasible(self) -> bool | None:
         return self.check.verdict
 
-    def seek_failure(self) -> Plan[None]:
+    def seek_failure(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
         if self.feasible is None and self.bracket.infeasible is None:
-            yield from attempt(run(self.sub, _strain_rows))
+            yield from attempt(run(self.sub, seek_infeasible, tuple(hints), effort))
         yield from self.check.decide(0)
 
     def search(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
@@ -109,7 +107,7 @@ class _FixedTrial(Trial):
         if not self.bracket.closed and self.bracket.infeasible is None:
             yield from attempt(run(sub, multistart.restart, effort, int(200 * effort)))
         if self.bracket.infeasible is not None:
-            yield from self.seek_failure()
+            yield from self.seek_failure((), 0.0)
 
     def prove(self, effort: float) -> Plan[None]:
         sub, schedule = self.sub, Schedule(self.sub, effort)
@@ -129,24 +127,6 @@ class _FixedTrial(Trial):
         yield from schedule.run()
 
 
-def _strain_rows(sub: Subproblem) -> None:
-    """Try the scenarios that ask most of single rows. Where nothing fails, no slope leads there."""
-    lp, best, search = sub.lp, sub.bracket.incumbent, sub.search
-    assert best is not None
-    slack, moving = lp.A @ best.x - lp.b - lp.B @ best.u, np.flatnonzero(np.diff(lp.B.indptr))
-    # Rows with nothing left to respond go first, and then the tight ones.
-    rank = np.lexsort(
-        (slack[moving] / abs(lp.B).sum(axis=1)[moving], np.diff(lp.A.indptr)[moving] > 0)
-    )
-    for i in moving[rank]:
-        for sign in (1, -1) if lp.equal[i] else (1,):
-            if search.effort > _STRAIN or sub.clock.expired:
-                return
-            u = search.support.argmax(sign * lp.B[[i]].toarray()[0])
-            if u is not None and search.note_if_infeasible(u):
-                return
-
-
 class _VaryingTrial(Trial):
     def __init__(self, held: VaryingProblem, decisions: Vector, options: Options) -> None:
         super().__init__(decisions)
@@ -164,14 +144,16 @@ class _VaryingTrial(Trial):
     def feasible(self) -> bool | None:
         return self.verdict.holds
 
-    def seek_failure(self) -> Plan[None]:
-        return self.verdict.decide(0)
+    def seek_failure(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
+        if self.feasible is None:
+            yield from attempt(run(self.verdict.measure, climbing.start, tuple(hints)))
+        yield from self.verdict.decide(0)
 
     def search(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
         yield from attempt(run(self.end, climbing.start, tuple(hints)))
         yield from attempt(run(self.end, climbing.restart, effort, int(80 * effort)))
         if self.bracket.infeasible is not None:
-            yield from self.seek_failure()
+            yield from self.seek_failure((), 0.0)
 
     def prove(self, effort: float) -> Plan[None]:
         yield from self.verdict.decide(min(effort, 8.0))

@@ -127,6 +127,13 @@ def test_dependence_is_followed(model, ends, body):
     assert ends(model(body), "--vary", "d=10%") == (135, 165)
 
 
+def test_coefficients_and_products_are_followed(model, ends):
+    ratio = model("m.c = Constraint(expr=value(m.d[1]) * m.x >= m.d[2])")
+    assert ends(ratio, "--vary", "d=10%") == (45 / 110, 55 / 90)
+    product = model("m.t = Param(initialize=m.d[1] * m.d[2]); m.x.setlb(m.t)")
+    assert ends(product, "--vary", "d=10%") == (90 * 45, 110 * 55)
+
+
 REFUSED = {
     "float": ("m.x.setlb(float(m.d[1]) + m.d[2])", "line 8: `m.x.setlb(float("),
     "ceil": ("m.x.setlb(math.ceil(m.d[1] / 3) + m.d[2])", "plain number in model.py, line 8"),
@@ -153,8 +160,6 @@ REFUSED = {
         "m.t = Param(initialize=sqrt(m.d[1])); m.x.setlb(m.t + m.d[2])",
         "'t' takes its value",
     ),
-    "product in a Param": ("m.t = Param(initialize=m.d[1] * m.d[2]); m.x.setlb(m.t)", "product"),
-    "coefficient": ("m.c = Constraint(expr=value(m.d[1]) * m.x >= m.d[2])", "multiplies"),
     "fixed at its start": (
         "m.y = Var(m.I, initialize=m.d[1]); m.y[2].fix(); m.x.setlb(m.d[2])",
         "'y[2]' takes its value",

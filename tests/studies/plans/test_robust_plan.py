@@ -1,5 +1,6 @@
 """`robust_plan` against the extensive form, and at its edges."""
 
+import itertools
 import math
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rsa as rsa
-from pyomo_rsa.studies.plans import whole_numbers
+from pyomo_rsa.studies.plans import generation, whole_numbers
 from tests.oracle.two_stage import two_stage
 
 
@@ -33,7 +34,7 @@ def check(seed, other_units=False):
     assert np.array_equal(chosen[spec.integer[: spec.first]] % 1, np.zeros(spec.integer.sum()))
     points, (G, h) = np.array([list(s.values()) for s in plan.scenarios]), spec.facets()
     assert (points @ G.T <= h + 1e-9).all()
-    assert bound <= spec.optimum(points=points) + slack
+    assert len(points) >= generation._FEW or bound <= spec.optimum(points=points) + slack
     return model, plan
 
 
@@ -48,6 +49,29 @@ def test_highs_alone_closes_the_master(seed, monkeypatch):
     monkeypatch.setattr(whole_numbers, "_LONG", 0.0)
     assert two_stage(seed).integer.any()
     assert check(seed)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_costs_of_decided_variables_need_few_scenarios(seed):
+    """Choose half of 14 items, of which any three may cost more. A second set moves a need."""
+    cost, rise, need = np.random.default_rng(seed).uniform(
+        [[9], [2], [1]], [[11], [8], [3]], (3, 14)
+    )
+    m = pyo.ConcreteModel()
+    m.take, m.rest = pyo.Var(range(14), within=pyo.Binary), pyo.Var(bounds=(0, None))
+    m.half = pyo.Constraint(expr=sum(m.take.values()) == 7)
+    m.need = pyo.Constraint(expr=sum(need[j] * m.take[j] for j in m.take) + m.rest >= 15)
+    m.cost = pyo.Objective(expr=sum(cost[j] * m.take[j] for j in m.take) + 2 * m.rest)
+    m.prices = rsa.Uncertain(costs=[m.take], within=rsa.Budget(3, absolute=rise))
+    m.needs = rsa.Uncertain(rhs=[m.need], within=rsa.Box(absolute=1))
+    choices = np.array(list(itertools.combinations(range(14), 7)))
+    worst = cost[choices].sum(1) + np.sort(rise[choices])[:, -3:].sum(1)
+    truth = (worst + 2 * (16 - need[choices].sum(1)).clip(0)).min()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(generation, "_FEW", 2)
+        plan = rsa.robust_plan(m, m.take)
+    assert plan.bound <= truth <= plan.value <= truth * (1 + 1e-4)
+    assert (plan.status, len(plan.scenarios)) == ("optimal", 2)
 
 
 def stock(within, most=None, big=1000):
@@ -198,7 +222,7 @@ def test_prints_and_stores_itself(tmp_path):
     for page in (plan.to_html(), plan._repr_html_()):
         assert "=&lt;b&gt;" in page
         assert "=<b>" not in page
-    assert "if all goes as planned: 101 instead of 97" in plan.to_html()
+    assert "as expected, cost is 101 instead of 97" in plan.to_html()
     assert rsa.RobustPlan.from_json(plan.to_json()) == plan
     with pytest.raises(rsa.RSAError, match="Use RobustPlan.from_json"):
         rsa.Result.from_json(plan.to_json())
