@@ -83,8 +83,8 @@ def by_pyros(instance: int, budget: int, opened: list[float], seconds: float) ->
     )
     highs, started = pyo.SolverFactory("appsi_highs"), time.process_time()
     highs.highs_options = {"threads": 1, "output_flag": False}
-    for name in ("pyros", "appsi"):
-        logging.getLogger(f"pyomo.contrib.{name}").setLevel(logging.ERROR)
+    for name in ("core", "contrib.pyros", "contrib.appsi"):
+        logging.getLogger(f"pyomo.{name}").setLevel(logging.ERROR)
     found = pyo.SolverFactory("pyros").solve(
         m,
         first_stage_variables=[v for v in m.size.values() if not v.fixed],

@@ -37,7 +37,7 @@ _FEW = 6  # scenarios, which explain a plan better than duals do
 _QUICK, _THOROUGH = 0.03, 0.2  # the effort of a search
 # Plans reach a curved edge of feasibility only from outside. So after many failures, or if a plan
 # on the edge cannot be proven, the scenarios are stretched by these shares in turn.
-_MARGINS, _FAILURES = (0.0, 1e-2, 1e-4, 1e-6, 0.0), 12
+_MARGINS, _FAILURES = (0.0, 0.2, 1e-2, 1e-4, 1e-6, 0.0), 12
 
 
 class Generation:
@@ -112,7 +112,7 @@ class Generation:
             elif self.cut_short and share < 1:
                 share = 1.0
             elif len(self.margins) > 1 and (margin or not trial or trial.guarantee == math.inf):
-                del self.margins[0]
+                self._next_margin()
             else:
                 return
 
@@ -192,9 +192,13 @@ class Generation:
                     break
         self.failures += trial.witness is not None
         if self.failures == _FAILURES and len(self.margins) == len(_MARGINS):
-            self.margins = self.margins[1:]
+            self._next_margin()
         logger.info("A plan worth %r to the master has the worst case %r", worth, trial.found)
         return refuted() and self._add(trial.worst)
+
+    def _next_margin(self) -> None:
+        """The widest one is only for a first guarantee."""
+        del self.margins[: 1 + (len(self.margins) == len(_MARGINS) and self.value < math.inf)]
 
     def _secure(self, rounds: int) -> None:
         """Now and then, and before time runs out, prove the plan that looks best so far."""
