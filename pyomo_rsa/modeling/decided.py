@@ -1,6 +1,7 @@
 """The columns that `decide` names."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ def decided_columns(
 
 
 def _names(model: Any, item: Any) -> Iterator[str]:
+    if isinstance(item, str):
+        with suppress(Exception):  # Pyomo's parser has many ways to refuse a name
+            item = item if (found := model.find_component(item)) is None else found
     if isinstance(item, Component | ComponentData) and item.ctype is Var:
         for variable in item.values() if item.is_indexed() else (item,):
             if variable.model() is not model.model():

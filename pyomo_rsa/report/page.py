@@ -7,7 +7,7 @@ import logging
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pyomo_rsa._extras import MissingExtraError
 from pyomo_rsa.errors import RSAError
@@ -57,7 +57,8 @@ def page(
         if given is not None and type(given).__name__ != kind:
             raise RSAError(f"'{name}' takes what {name}(model, ...) returns, not {given!r:.60}.")
     title = title or f"How far {result.objective} can move"
-    body = [tag("h1", title), *_warnings(result), *notes_box(result, *(sweep or ()))]
+    body = [tag("h1", title), *_warnings(result)]
+    body += notes_box(summary.notes(result, *(sweep or ()), most=50))
     body += [*_range(result), *_drivers(result), *_changes(result)]
     if sweep is not None:
         body += _sweep(sweep)
@@ -109,8 +110,8 @@ def _conflict(conflict: tuple[str, ...]) -> list[Markup]:
     return [tag("p", text), tag("ul", *(tag("li", item) for item in items))]
 
 
-def notes_box(*results: Any) -> list[str]:
-    notes = [tag("p", note.removeprefix("Note: ")) for note in summary.notes(*results, most=50)]
+def notes_box(sentences: list[str]) -> list[str]:
+    notes = [tag("p", note.removeprefix("Note: ")) for note in sentences]
     heading = tag("h2", "What these figures rest on")
     return [tag("section", heading, *notes, class_="alert note")] if notes else []
 

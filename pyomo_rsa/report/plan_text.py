@@ -2,7 +2,7 @@
 
 import math
 
-from pyomo_rsa.report import markup, summary, text
+from pyomo_rsa.report import markup, text
 from pyomo_rsa.report.numbers import difference, number, per_cent, share, shorten
 from pyomo_rsa.results.plan_record import PlanRecord
 
@@ -18,15 +18,20 @@ def plan_text(plan: PlanRecord) -> str:
     lines = text.wrap(promise(plan), proof(plan))
     for rows in (comparison(plan), decision_rows(plan, _ROWS)):
         lines += ["", *text.table(rows, alignment(rows))] if len(rows) > 1 else []
-    foot = text.wrap(*balance(plan), *summary.notes(plan, most=_NOTES))  # type: ignore[arg-type]
+    foot = text.wrap(*balance(plan), *notes(plan, _NOTES))
     return "\n".join(lines + [""] * bool(foot) + foot)
 
 
 def plan_fragment(plan: PlanRecord) -> str:
     parts = [markup.tag("p", markup.tag("strong", promise(plan)), " ", proof(plan))]
     parts += map(as_table, (comparison(plan), decision_rows(plan, 2 * _ROWS)))
-    notes = summary.notes(plan, most=20)  # type: ignore[arg-type]
-    return markup.fragment(*parts, *(markup.tag("p", line) for line in balance(plan) + notes))
+    lines = balance(plan) + notes(plan, 20)
+    return markup.fragment(*parts, *(markup.tag("p", line) for line in lines))
+
+
+def notes(plan: PlanRecord, most: int) -> list[str]:
+    rest = [f"{len(plan.notes) - most:,} more notes are in the JSON."] * (len(plan.notes) > most)
+    return [f"Note: {note[:600]}" for note in plan.notes[:most]] + rest
 
 
 def as_table(rows: list[list[str]]) -> markup.Markup:

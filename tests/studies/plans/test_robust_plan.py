@@ -176,14 +176,14 @@ def test_refusals_name_the_variable():
     for decide, message in [
         ([m.size], "Variable 'open' is integer.*Add it to 'decide'"),
         ([], "names no variable"),
-        (["size"], "'size' is not one"),
+        (["sise"], "'sise' is not one"),
         ([m.demand], "'demand' is not one"),
         ([m.clone().size], "'size' in 'decide' belongs to another model"),
     ]:
         with pytest.raises(rsa.RSAError, match=message):
             rsa.robust_plan(m, decide)
     with pytest.warns(rsa.RSAWarning, match="does not use 'spare'"):
-        plan = rsa.robust_plan(m, [m.open, m.spare, m.ship[:], m.open])
+        plan = rsa.robust_plan(m, [m.open, m.spare, m.ship[:], "open"])
     assert list(plan.decisions) == ["open", "ship[0]", "ship[1]"]
 
 
