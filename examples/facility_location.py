@@ -36,7 +36,8 @@ def build() -> pyo.ConcreteModel:
 def main() -> None:
     m = build()
     plan = rsa.robust_plan(m, decide=[m.open, m.size])
-    print(plan)
+    print(plan, end="\n\n")
+    print(rsa.analyze(m, hold=plan.decisions))
 
 
 if __name__ == "__main__":

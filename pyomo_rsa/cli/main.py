@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 # The library's remedies, in the words of the command line.
 _REMEDIES = {
     "apply TransformationFactory('core.relax_integer_vars')": "give --relax-integers",
+    "Hold it, or": "Hold it with --hold, or",
+    "Hold them, or": "Hold them with --hold, or",
     "to 'decide'": "with --decide",
+    "Give 'hold' as a mapping from names to values": "Fix them in the model, or use --decide",
     "'decide' names": "--decide names",
     ", as in decide=[model.open, model.size]": "",
     "out of the block 'command_line'": "out of the options",

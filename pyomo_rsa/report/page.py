@@ -148,8 +148,9 @@ def _range(result: ResultRecord) -> list[str]:
         )
     if result.always_bounded is None:
         notes.append("It was not decided whether the objective can improve without limit.")
+    free = "all that is not held is chosen" if result.held else "the plan is made"
     notes.append(
-        "Each figure assumes that the plan is made afresh once the inputs are known. "
+        f"Each figure assumes that {free} afresh once the inputs are known. "
         "The range says what is possible, not what is likely."
     )
     return [lead, tag("div", *cards, class_="cards"), chart, tag("p", " ".join(notes))]

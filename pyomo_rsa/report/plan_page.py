@@ -22,7 +22,7 @@ def plan_page(plan: PlanRecord, title: str | None) -> str:
     title = title or f"The plan with the best worst case for {plan.objective}"
     better = "Lower" if plan.sense == "minimize" else "Higher"
     lead = tag("strong", plan_text.promise(plan)), f" {plan_text.proof(plan)} {better} is better."
-    body = [tag("h1", title), tag("p", *lead, class_="lead")]
+    body: list[str] = [tag("h1", title), tag("p", *lead, class_="lead")]
     body += notes_box(plan_text.notes(plan, 50))
     body += [*_balance(plan), *_decisions(plan), *_worst_cases(plan), *_evidence(plan)]
     return document(title, body, _STYLE)

@@ -37,7 +37,7 @@ def seek_infeasible(sub: Subproblem, hints: tuple[Vector, ...], effort: float) -
             if not point.value > TOLERATED:
                 break
             direction = point.y @ measure.B
-        if search.note_if_infeasible(u):
+        if u is not None and search.note_if_infeasible(u):
             return
 
 

@@ -62,7 +62,10 @@ def test_integers_are_chosen_again_or_held(write, ends, run):
 
 
 def test_hold_in_an_lp_can_make_it_infeasible(plan, run):
-    assert "ranges from 375 to 525" in run(plan, *DEMANDS, "--hold", "MAKE*").out
+    page = run(plan, *DEMANDS, "--hold", "MAKE*", "--html", "-").out
+    assert "Held in every scenario: column[MAKE" in page
+    assert "all that is not held is chosen afresh" in page
+    assert "can become infeasible" not in page
     assert "can become infeasible" in run(plan, *DEMANDS, "--hold", "*").out
 
 

@@ -14,11 +14,11 @@ import scipy.sparse as sp
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.basis import SimplexLayout
-from pyomo_rsa.problem.instance import AnyProblem, Problem
+from pyomo_rsa.problem.instance import NO_COEFFICIENTS, AnyProblem, Problem
 from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, widen
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.scaling import Scaling, largest
-from pyomo_rsa.problem.varying import Coefficients, VaryingLP
+from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.studies.plans.dearest_costs import DearestCosts
@@ -153,11 +153,7 @@ class Master:
 
 def _scaled(problem: AnyProblem, integer: Mask) -> tuple[VaryingLP, Scaling]:
     """The LP in balanced units, but for the integer columns, which keep their own."""
-    if isinstance(problem, Problem):
-        none = np.zeros(0, int)
-        lp = VaryingLP.of(problem.lp, Coefficients(none, none, none, np.zeros(0)))
-    else:
-        lp = problem.lp
+    lp = VaryingLP.of(problem.lp, NO_COEFFICIENTS) if isinstance(problem, Problem) else problem.lp
     sizes = np.abs(problem.reach).max(axis=0)
     sizes = np.pad(sizes, (0, lp.moves.shape[1] - len(sizes)))
     typical = lp.substitute(0 * sizes, diagonal(sizes)).typical()

@@ -79,7 +79,7 @@ def test_a_code_page_can_be_named(write, plan_text):
 def test_integers_are_kept_and_can_be_relaxed(write, ends, refusal):
     file = write("m.lp", LP.replace("End", "General\n y\nEnd"))
     assert rsa.read_model(file).column["y"].is_integer()
-    assert ends(file, "--rhs", "*=0.5") == (31, 29.5)
+    assert ends(file, "--rhs", "*=0.5") == (31.5, 29.5)
     assert "--relax-integers" in refusal(file, "--ranging")
     assert ends(file, "--rhs", "*=0.5", "--relax-integers") == (32, 30)
 

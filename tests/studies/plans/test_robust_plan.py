@@ -14,6 +14,13 @@ from pyomo_rsa.studies.plans import generation, whole_numbers
 from tests.oracle.two_stage import two_stage
 
 
+def assert_holds(model, plan):
+    result = rsa.analyze(model, hold=plan.decisions, cases=["worst"], cores=1)
+    assert result.always_feasible
+    assert result.worst.value == pytest.approx(plan.value, rel=1e-4)
+    assert result.nominal == pytest.approx(plan.nominal)
+
+
 def check(seed, other_units=False):
     spec, rng = two_stage(seed), np.random.default_rng(seed)
     (m, n), truth = spec.A.shape[:2], spec.optimum()
@@ -40,7 +47,8 @@ def check(seed, other_units=False):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_agrees_with_the_extensive_form(seed):
-    check(seed, other_units=seed % 3 == 0)
+    if (found := check(seed, other_units=seed % 3 == 0)) and seed % 4 == 0:
+        assert_holds(*found)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -105,6 +113,7 @@ def test_a_plan_on_the_edge_of_feasibility_can_be_held(within, peak, big):
     assert plan.nominal == pytest.approx(37 + 2 * peak, rel=1e-4)
     assert m.size.value is None
     assert not m.size.fixed
+    assert_holds(m, plan)
 
 
 def curved():
@@ -125,6 +134,7 @@ def test_a_curved_edge_with_nothing_left_to_choose():
     assert x.sum() + 3**0.5 / 4 * np.linalg.norm(x) <= 10 + 1e-6
     assert plan.value <= 8 * (1 + 1e-7)
     assert plan.bound >= 8
+    assert_holds(m, plan)
     assert plan.status == "optimal"
 
 
