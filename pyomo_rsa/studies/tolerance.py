@@ -27,7 +27,7 @@ from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import FormulaError, NoOptimumError, RSAError
 from pyomo_rsa.problem.arrays import Vector
-from pyomo_rsa.problem.instance import MixedProblem, Problem
+from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem, Problem
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.report.progress import Progress, display
 from pyomo_rsa.report.study_text import tolerance_text
@@ -229,11 +229,13 @@ class _Bisection:
         worst, before = result.worst, self.upper
         for scenario in (result.infeasible_scenario, worst and worst.scenario):
             if scenario:
-                ray = change_of(self.problem, scenario) / scale
+                change = change_of(self.problem, scenario)
+                reach = self._least_scale(change, scale)
+                ray = change / reach
                 if self.limit is None and isinstance(self.problem, Problem):
                     ray = essential(self.problem, ray, self.problem.lp.B, self.clock)
                 self.rays.append(ray)
-                self._follow(ray, scale)
+                self._follow(ray, reach)
         if self.upper <= self.lower:  # a scenario refutes an earlier proof, and scenarios win
             self.lower = 0.0
         safe = result.always_feasible and worst and not self.exceeds(worst.bound)
@@ -241,6 +243,15 @@ class _Bisection:
             self.lower = max(self.lower, scale)
         elif self.upper > scale or self.upper == before:
             self.undecided.append(scale)
+
+    def _least_scale(self, change: Vector, scale: float) -> float:
+        """At which the set holds the change. A jump puts the worst case well inside the set."""
+        outside = 0.0 if isinstance(self.problem, IntegerProblem) and change.any() else scale
+        while scale - outside > self.precision * scale / 20 and scale > _SMALLEST:
+            middle = (outside + scale) / 2
+            inside = locate(self.problem, change / middle, self.clock)[1]
+            outside, scale = (outside, middle) if inside else (middle, scale)
+        return scale
 
     def _follow(self, direction: Vector, scale: float) -> None:
         """Lower the cap to where this ray starts to fail."""

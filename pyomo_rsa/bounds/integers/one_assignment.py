@@ -50,27 +50,31 @@ class OneAssignment:
         if (found := worst if check.witness is None else check.witness) is not None:
             self._scenarios.append(found)
             yield from run(end, _attain, found, z)
-        unproven = check.verdict is not False and not self._sharp(check) and limit < 100
-        self.useful = fresh or bracket.value > before or unproven
+        done = check.verdict is False or (check.verdict and self._sharp(check))
+        self.useful = fresh or bracket.value > before or (not done and limit < 10)
         self.useful &= len(self._checks) < 3 * _SCENARIOS
 
     def _prove(self, check: Feasibility, limit: float) -> Plan[None]:
         sub, schedule = check.sub, Schedule(check.sub, limit)
         if (form := sub.forms.get()).outer.size == 0:
             yield from bound_by_vertices(sub, form)
-        yield from check.decide(limit)
-        while check.verdict:
-            self.end.bracket.feasible = True
-            self.end.prove(sub.bracket.bound, "one assignment")
-            if self.end.bracket.closed or self._sharp(check) or not schedule.choose():
-                return
+        while check.verdict is not False and not self._sharp(check) and schedule.choose():
+            self._report(check)
             yield from schedule.advance()
+            yield from check.confirm()
+        yield from check.decide(limit)
+        self._report(check)
+
+    def _report(self, check: Feasibility) -> None:
+        if check.verdict:
+            self.end.bracket.feasible = True
+            self.end.prove(check.sub.bracket.bound, "one assignment")
 
     def _sharp(self, check: Feasibility) -> bool:
         """Whether a closer bound on this LP would take little off the end's own gap."""
         own, bracket = check.sub.bracket, self.end.bracket
         near = own.closed or own.bound - own.value <= 0.05 * (own.value - bracket.target)
-        return own.value >= bracket.bound or bool(check.verdict and near)
+        return near or own.value >= bracket.bound or own.bound <= bracket.target
 
 
 def _climb(sub: Subproblem, u: Vector) -> None:
