@@ -45,6 +45,7 @@ _JUMP = (
     "The {} case keeps a gap at a jump of the optimum: nearer to it, a solver's tolerances would "
     "decide which integer values are feasible."
 )
+_NO_NOMINAL = "The nominal model could not be solved for certain. Look for a very large big-M."
 NO_CONFLICT = "No conflict is named: only whole numbers make the infeasible scenario fail."
 
 
@@ -174,6 +175,7 @@ class IntegerAnalysis:
         problem, solved, witness = self.problem, self.nominal.solved, self._witness
         jumped = self.rounds and self.rounds.cover.jumped and cases["worst"].status != "optimal"
         notes = [_CHOSEN] * self.options.explain + [_JUMP.format("worst")] * bool(jumped)
+        notes += [_NO_NOMINAL] * (self.nominal.status == "failed")
         return Result(
             nominal=self.factor("worst") * self.nominal.value + 0.0 if solved else None,
             best=cases.get("best"),

@@ -20,6 +20,7 @@ from pyomo_rsa.problem.rounding import CANCELLED, net
 from pyomo_rsa.problem.varying import Coefficients
 
 _MISS = 1e-7  # of a row's terms, by which values that a solver gave may miss it
+_DUST = 1e-9  # what a solver may leave for zero
 
 
 class BrokenRow(Exception):
@@ -41,7 +42,7 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
     lp = problem.lp if isinstance(problem, Problem) else problem.rest
     moving = NO_COEFFICIENTS if isinstance(problem, Problem) else problem.coefficients
     for name, value, nonneg in zip(names, values, lp.nonneg[columns], strict=True):
-        if nonneg and value < -_MISS * np.abs(values).max():
+        if nonneg and value < -_DUST:
             raise BrokenRow(f"lower({name})", -value)
     level, free = np.zeros(len(lp.c)), np.ones(len(lp.c), bool)
     level[columns], free[columns] = values, False
@@ -51,7 +52,7 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
     alive = np.diff(lp.A.indptr) + np.diff(lp.B.indptr) > 0
     alive[moving.rows] = True
     short = np.where(lp.equal, np.abs(lp.b), lp.b)
-    if broken := np.flatnonzero(~alive & (short > _MISS * terms)).tolist():
+    if broken := np.flatnonzero(~alive & (short > _MISS * terms + _DUST)).tolist():
         raise BrokenRow(problem.row_names[broken[0]], float(short[broken[0]]))
     kept = np.flatnonzero(alive)
     lp = replace(

@@ -104,9 +104,7 @@ class _Visit:
             known = min(cost.at(top) for cost in costs)
             if height - known > 0.5 * (height - bracket.value):
                 return self._halve(top)
-        point = self._respond(top, deep, min(depth, 1.0))
-        if point.status == "unbounded":
-            return self._keep_bounded(point.u)
+        point = self._respond(top, deep, depth)
         if point.status == "infeasible" and (point := self._any_solvable()).status == "infeasible":
             cover.whole = False
             return
@@ -241,10 +239,8 @@ class _Visit:
         lp, model = self.lp, self.end.model
         cell = lp.solver.data.program
         program = model.beside(cell)
-        cost, whole = (
-            -1.0 * (np.arange(len(program.cost)) == lp.depth),
-            len(cell.cost) + model.whole,
-        )
+        cost = -1.0 * (np.arange(len(program.cost)) == lp.depth)
+        whole = len(cell.cost) + model.whole
         found = solve_whole(replace(program, cost=cost), whole, self.end.clock)
         if found.status == "infeasible" or (found.x is not None and -found.bound <= TOLERATED):
             return Point("infeasible", np.zeros(0))
