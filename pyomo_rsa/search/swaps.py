@@ -13,7 +13,7 @@ def swapped(program: Program, whole: Indices, x: Vector) -> Vector:
     """A feasible plan after the best such steps. Its other columns stay as they are."""
     x, A = x.copy(), program.A[:, whole]
     rows = np.flatnonzero(np.diff(A.indptr))
-    if len(whole) ** 2 * len(rows) > _WORK:
+    if len(whole) ** 2 * (len(rows) + 1) > _WORK:
         return x
     columns, signs = np.r_[whole, whole, whole[0]], np.repeat([1, -1, 0], [len(whole)] * 2 + [1])
     effects, costs = program.A[rows][:, columns].toarray() * signs, program.cost[columns] * signs

@@ -16,7 +16,7 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.matrices import sparse, used_columns
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.violation import TOLERATED
 from pyomo_rsa.search.evaluate import Point
@@ -28,6 +28,7 @@ from pyomo_rsa.solvers.verified import Verified
 _KNOWN = 10  # assignments that are tried before the integer program is solved
 _OFF = (1e-5, 1e-4)  # the least and the most by which a scenario first steps off an edge
 _CELLS, _PLANS = 200_000, 500
+_DENSE = 1e7  # numbers in one policy
 
 
 @dataclass
@@ -44,7 +45,9 @@ class Cover:
 
     @classmethod
     def of(cls, end: IntegerEnd) -> "Cover":
-        box, best = np.array([end.region.lower, end.region.upper]), end.best
+        box, best, lp = np.array([end.region.lower, end.region.upper]), end.best, end.model.relaxed
+        if (sum(lp.A.shape) + len(lp.d)) * used_columns(lp.B).sum() > _DENSE:
+            return cls([], settled=math.inf)
         return cls([(-math.inf, 0.0, 0, SetCell(box, end.model.slopes(best.x, best.y)))])
 
     @property
