@@ -9,6 +9,7 @@ from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.integer_lp import IntegerLP
 from pyomo_rsa.problem.lp import ParametricLP
+from pyomo_rsa.problem.matrices import used_columns
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.assignments import IntegerSolver, OrdinarySolver
 from pyomo_rsa.search.bracket import Bracket
@@ -18,7 +19,7 @@ from pyomo_rsa.search.solvable import Solvable
 from pyomo_rsa.search.subproblem import End, Subproblem
 from pyomo_rsa.search.support import Support
 
-_STEPS = 6
+_STEPS, _AXES = 6, 50
 
 
 class IntegerEnd(End):
@@ -156,6 +157,12 @@ def climb_from(end: IntegerEnd, hints: tuple[Vector, ...]) -> None:
     relaxed = end.continuous(end.model.relaxed)
     relaxed.offer(end.best.u)
     found = [point.u for point in (relaxed.bracket.incumbent,) if point]
+    # One entry at its limit, as a demand below zero, can fail where no slope points.
+    for i in np.flatnonzero(used_columns(end.model.relaxed.B))[: _AXES * (end.side == 1)]:
+        axis = 1.0 * (np.arange(end.region.size) == i)
+        for u in map(relaxed.search.support.argmax, (axis, -axis)):
+            if u is not None and relaxed.bracket.infeasible is None:
+                relaxed.search.note_if_infeasible(u)
     if end.side == 1 and relaxed.bracket.infeasible is not None:
         end.search.attain(relaxed.bracket.infeasible)
     for u in (*found, *hints):

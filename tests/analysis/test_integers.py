@@ -105,6 +105,13 @@ def test_a_conflict_is_named_where_the_relaxation_has_one():
     assert (result.worst.value, result.worst.status) == (pytest.approx(50, rel=1e-4), "optimal")
 
 
+def test_one_assignment_need_hold_only_where_the_relaxation_does():
+    with mock.patch.object(Cover, "useful", lambda *_: False):
+        result = rsa.analyze(trucks(fleet=2), cases="worst", **QUIET)
+    assert result.always_feasible is False and result.worst.method == "one assignment"
+    assert result.worst.bound == pytest.approx(51)
+
+
 def test_whole_numbers_alone_can_make_a_scenario_infeasible():
     m = trucks()
     m.full = pyo.Constraint(expr=m.sent >= 10 * m.trucks - 4)

@@ -47,7 +47,10 @@ class JointTree:
 def plant(end: IntegerEnd, bounded: bool) -> JointTree:
     joint = JointProgram(end.model, end.region, bounded)
     box, cutoff = joint.settle(joint.box), -end.bracket.value
-    for _ in range(2):
+    first = Tangents(joint.over(box)[0], end.clock)
+    if first.refine(1e-6, 10) == "optimal":  # a first bound, since tightening may take long
+        end.prove(-min(first.bound + end.model.relaxed.d0, cutoff), "relaxation")
+    for _ in range(1 if joint.count > 4 * _FEW else 2):
         tightened = _tightened(end, joint, box, cutoff, joint.count + _varying(joint, box))
         box = box if tightened is None else joint.settle(tightened)
     joint.use_vertices(box)

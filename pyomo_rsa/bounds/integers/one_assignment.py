@@ -7,6 +7,7 @@ from pyomo_rsa.bounds.enumeration import bound_by_vertices
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.bounds.schedule import Schedule
 from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import beside, sparse, stack, zeros
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.search.integer_search import IntegerEnd
@@ -25,9 +26,13 @@ class OneAssignment:
         self.assignments: list[Vector] = []
         self._scenarios: list[Vector] = []
         self._checks: dict[bytes, Feasibility] = {}
+        # Once a scenario has no plan at all, it need be feasible only where the relaxation is.
+        self._provided: ParametricLP | None = None
 
     def step(self, limit: float) -> Plan[None]:
         end, start, whole = self.end, self.end.best.u, self.end.model.whole
+        if self._provided is None and end.bracket.infeasible is not None:
+            self._provided, self._checks = end.model.relaxed, {}
         z: Vector | None = end.best.x[whole] + 0.0
         if len(self._checks) > 1 or (end.best.x[whole] + 0.0).tobytes() in self._checks:
             z = yield from run(end, _shared, [start, *self._scenarios[-_SCENARIOS:]])
@@ -36,20 +41,21 @@ class OneAssignment:
             return
         if fresh := z.tobytes() not in self._checks:
             self.assignments.append(z)
-            self._checks[z.tobytes()] = Feasibility(end.continuous(end.model.held(z), 0.5))
+            held = end.continuous(end.model.held(z), 0.5)
+            self._checks[z.tobytes()] = Feasibility(held, self._provided)
         check = self._checks[z.tobytes()]
         sub, bracket = check.sub, check.sub.bracket
         before = bracket.value
         yield from run(sub, _climb, start)
-        if bracket.incumbent and bracket.infeasible is None and bracket.value < end.bracket.bound:
+        if bracket.infeasible is not None:
+            yield from check.decide(0)
+        if bracket.incumbent and check.verdict is not False and bracket.value < end.bracket.bound:
             yield from run(end, _attain, bracket.incumbent.u, z)
             yield from self._prove(check, limit)
-        elif bracket.infeasible is not None:
-            yield from check.decide(0)
         worst = bracket.incumbent.u if bracket.incumbent else None
-        if (found := worst if check.witness is None else check.witness) is not None:
+        found = worst if check.witness is None else check.witness
+        if found is not None and (yield from run(end, _attain, found, z)):
             self._scenarios.append(found)
-            yield from run(end, _attain, found, z)
         done = check.verdict is False or (check.verdict and self._sharp(check))
         self.useful = fresh or bracket.value > before or (not done and limit < 10)
         self.useful &= len(self._checks) < 3 * _SCENARIOS
@@ -67,7 +73,7 @@ class OneAssignment:
 
     def _report(self, check: Feasibility) -> None:
         if check.verdict:
-            self.end.bracket.feasible = True
+            self.end.bracket.feasible |= check.provided is None
             self.end.prove(check.sub.bracket.bound, "one assignment")
 
     def _sharp(self, check: Feasibility) -> bool:
@@ -82,8 +88,8 @@ def _climb(sub: Subproblem, u: Vector) -> None:
     sub.offer(u)
 
 
-def _attain(end: IntegerEnd, u: Vector, z: Vector) -> None:
-    end.search.attain(u, z)
+def _attain(end: IntegerEnd, u: Vector, z: Vector) -> bool:
+    return end.search.attain(u, z).solved
 
 
 def _shared(end: IntegerEnd, scenarios: list[Vector]) -> Vector | None:
