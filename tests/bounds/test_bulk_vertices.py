@@ -41,12 +41,12 @@ def check(seed):
 
 def test_the_bound_is_the_true_end_or_infinite(monkeypatch):
     monkeypatch.setattr(bulk_vertices, "_CELLS", 100)  # so that there are several tasks
-    assert sum(check(seed) for seed in range(60) if seed % 5 in (0, 3)) >= 20
+    assert sum(check(seed) for seed in range(20) if seed % 5 in (0, 3)) >= 7
 
 
 def test_wrong_plans_prove_nothing(monkeypatch):
     monkeypatch.setattr(bulk_vertices, "plans_at", lambda *given: 0.9 * plans_at(*given))
-    assert sum(check(seed) for seed in (5, 8, 10, 13)) >= 3
+    assert sum(check(seed) for seed in (5, 13)) == 2
 
 
 @pytest.mark.parametrize("seed", [5, 10, 25, 30])

@@ -10,7 +10,7 @@ from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
 from pyomo_rsa.bounds.bulk_vertices import BulkVertices
 from pyomo_rsa.bounds.coefficients.turns import searches, take_turns
-from pyomo_rsa.bounds.enumeration import bound_by_vertices
+from pyomo_rsa.bounds.enumeration import bound_by_vertices, count_vertices
 from pyomo_rsa.bounds.feasibility import BRIEF, Feasibility
 from pyomo_rsa.bounds.schedule import Schedule, attempt
 from pyomo_rsa.problem.arrays import Vector
@@ -20,6 +20,7 @@ from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.failures import seek_infeasible
 from pyomo_rsa.search.subproblem import Plan, run
 
+_CORNERS = 32  # that are visited sooner than searched; a convex end has one
 _STEPS = 8  # of the schedule between two attempts on feasibility
 
 
@@ -100,8 +101,8 @@ class _FixedTrial(Trial):
 
     def search(self, hints: Sequence[Vector], effort: float) -> Plan[None]:
         sub = self.sub
-        if not self.bracket.closed and (form := sub.forms.get()).outer.size == 0:
-            yield from attempt(bound_by_vertices(sub, form))  # the end is convex
+        if not self.bracket.closed and count_vertices(form := sub.forms.get()) <= _CORNERS:
+            yield from attempt(bound_by_vertices(sub, form))
         if not self.bracket.closed:
             yield from attempt(run(sub, multistart.start, tuple(hints)))
         if not self.bracket.closed and self.bracket.infeasible is None:
