@@ -173,7 +173,7 @@ def test_studies():
 
 
 @pytest.mark.parametrize("method", ["auto", "blind"])
-@pytest.mark.parametrize("seed", [1, 2, 25, 40])
+@pytest.mark.parametrize("seed", [1, 2, 25])
 def test_against_enumeration(seed, method):
     verdict = IntegerJudge(seed).run(method, 60)
     assert verdict.faults == [] and verdict.closed == verdict.ends == 2

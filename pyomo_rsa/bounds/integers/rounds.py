@@ -12,6 +12,7 @@ from pyomo_rsa.search.multistart import start
 from pyomo_rsa.search.subproblem import Plan, run
 
 _VISITS = 20  # in a task
+_SMALL = 60  # nonzeros, up to which there are so few bases that the policies go first
 
 
 class HighEndRounds:
@@ -33,7 +34,8 @@ class HighEndRounds:
 
     def advance(self) -> Plan[None]:
         end, self.rounds = self.end, self.rounds + 1
-        for _ in range(2):
+        small = end.model.relaxed.A.nnz <= _SMALL
+        for _ in range(min(self.rounds - 1, 2) if small else 2):
             if self.open and self.one.useful:
                 done = yield from attempt(self.one.step(BRIEF * self.rounds**2))
                 self.one.useful &= done
