@@ -18,6 +18,7 @@ _STATUS: dict[str, Status] = {
     "PrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
 }
+_PLAIN = 100_000  # constraints
 
 
 class Interior:
@@ -95,6 +96,8 @@ class Interior:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.time_limit = False, 1, self.clock.remaining
         settings.max_iter = steps
+        # On a large LP, refining each linear solve takes a third of the time and saves no step.
+        settings.iterative_refinement_enable = len(b) < _PLAIN or bool(program.cones)
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         solver = clarabel.DefaultSolver(squares, cost, self._matrices[key], b, cones, settings)
         return solver, len(b)
