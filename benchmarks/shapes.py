@@ -28,7 +28,10 @@ def heat_and_power(hours: int, seed: int = 0) -> pyo.ConcreteModel:
     )
     m.chp = pyo.Constraint(T, rule=lambda m, t: 0.4 * m.fuel["chp", t] == m.waste_heat[t])
     m.demand_power = pyo.Constraint(
-        T, rule=lambda m, t: sum(m.output[:, t]) - m.pump[t] / 3 - m.excess[t] == power[t]
+        T,
+        rule=lambda m, t: (
+            sum(m.output[g, t] for g in price) - m.pump[t] / 3 - m.excess[t] == power[t]
+        ),
     )
     m.demand_heat = pyo.Constraint(T, rule=lambda m, t: m.waste_heat[t] + m.pump[t] == heat[t])
     m.cost = pyo.Objective(expr=sum(price[g] * m.fuel[g, t] for g, t in m.fuel))

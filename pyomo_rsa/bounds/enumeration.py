@@ -13,12 +13,14 @@ from pyomo_rsa.bounds.mccormick.marginals import OnMarginals
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Status
+from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.problem.vertices import count, vertices
-from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
+from pyomo_rsa.search.subproblem import Plan, Subproblem, Task, run
 from pyomo_rsa.solvers.convex import Convex
 from pyomo_rsa.solvers.tangents import Tangents
 
 _BATCH = 1024  # vertices in a task
+_PLANS = 2
 _FEW = 128  # vertices that are visited sooner than anything else is set up
 
 
@@ -56,12 +58,30 @@ def count_vertices(form: DualForm) -> float:
 
 
 def bound_by_vertices(sub: Subproblem, form: DualForm) -> Plan[None]:
+    if sub.lp.large and form.inner.cones and sub.lp.B.nnz == 0:
+        yield from run(sub, _keep_the_plan)
+        if sub.bracket.closed:
+            return
     total = int(count_vertices(form))
     spans = [(start, start + _BATCH) for start in range(0, total, _BATCH)]
     bound = max((yield [Task(sub, _visit, (form, *span)) for span in spans]))
     if math.isfinite(bound):
         sub.bracket.feasible |= form.whole
         sub.prove(bound, "vertices" if form.outer.size else "convex")
+
+
+def _keep_the_plan(sub: Subproblem) -> None:
+    """If only costs vary, any plan's dearest scenario is a bound. A long cone takes far longer."""
+    lp, support, point = sub.lp, sub.search.support, sub.bracket.incumbent
+    for _ in range(_PLANS):
+        if point is None or point.edge or sub.bracket.closed:
+            return
+        slopes = lp.C.T @ point.x + lp.d
+        terms = np.r_[lp.c * point.x, lp.d0, support.most(slopes)]
+        gross = np.abs(terms).sum() + (abs(lp.C).T @ np.abs(point.x)).sum()
+        sub.prove(float(terms.sum() + CANCELLED * gross), "convex")
+        u = support.argmax(slopes)
+        point = None if u is None else sub.search.attain(u)
 
 
 def _visit(sub: Subproblem, form: DualForm, start: int, stop: int) -> float:

@@ -18,6 +18,7 @@ from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.solvers.tangents import Tangents
 
 _ROOMY = 500  # rows and columns from which the other arguments may take long to give any bound
+_LONG = 3000  # terms from which a ball gives way to its box, which simplex takes far sooner
 
 
 class LargestCost(Argument):
@@ -44,7 +45,8 @@ def bound_by_largest_cost(sub: Subproblem) -> None:
     loss = (form.outer.upper - form.outer.lower) @ np.where(rising, -low, high).clip(min=0)
     if np.any(lower > upper) or not np.isfinite(loss):
         return
-    solver = Tangents(replace(form.inner, lower=lower, upper=upper), sub.clock)
+    cones = tuple(cone for cone in form.inner.cones if len(cone.constant) <= _LONG)
+    solver = Tangents(replace(form.inner, lower=lower, upper=upper, cones=cones), sub.clock)
     solver.set_cost(-form.cost_at(z), form.cost_terms(z))
     if solver.refine(1e-2, 5) == "optimal":
         terms = np.r_[-form.offset, -z * form.d, loss, -solver.bound]

@@ -208,7 +208,8 @@ def _other(
     if isinstance(node, nodes.PowExpression) and _is_constant(args[1]):
         power = args[1].get((), 0.0)
         if power in (0, 1, 2):
-            return _product(args[0] if power else {(): 1.0}, args[0] if power == 2 else {(): 1.0})
+            one: Polynomial = {(): 1.0}
+            return _product(args[0] if power else one, args[0] if power == 2 else one, formulas)
     if isinstance(node, nodes.DivisionExpression):
         return NotAffine(symbols_of(args[1]))
     return NotAffine(symbols_of(*args))

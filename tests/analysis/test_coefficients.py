@@ -97,6 +97,7 @@ def test_pairs_that_are_refused(pairs, message):
         (lambda m: m.x * pyo.exp(m.a) >= 1, math.exp(-3), math.exp(-1)),
         (lambda m: m.x >= 2**m.a + pyo.log10(m.a) + pyo.sqrt(m.a), 3, 8 + math.log10(3) + 3**0.5),
         (lambda m: m.x >= 2 + pyo.cos(2 * m.a), 1, 2 + math.cos(6)),
+        (lambda m: m.x >= pyo.sqrt((m.x + m.a) ** 2 - m.x**2 - 2 * m.a * m.x), 1, 3),
         (lambda m: m.x >= pyo.Expr_if(True, m.a, 1 / (m.a - 1.5)), 1, 3),
     ],
 )
@@ -112,6 +113,7 @@ def test_formulas(row, best, worst):
         (lambda m: m.x >= 1 / (m.a - 2), "'row' cannot be evaluated"),
         (lambda m: m.x >= abs(m.a), "'row' is nonlinear in the uncertain Param 'a'"),
         (lambda m: m.x >= abs(1 / m.a), "'row' is nonlinear in the uncertain Param 'a'"),
+        (lambda m: m.x >= pyo.exp((m.x + m.a) ** 2 - m.x**2), "nonlinear in the variable 'x'"),
         (lambda m: m.x**m.a >= 1, "nonlinear in the variable 'x'"),
     ],
 )

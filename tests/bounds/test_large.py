@@ -113,3 +113,20 @@ def test_a_grids_distance_to_infeasibility():
     distance = 0.6 * sum(row.ub for row in m.demand.values()) / np.sqrt(16) / 50
     found = rsa.tolerance(m)
     assert found.status == "optimal" and found.lower <= distance <= found.upper
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_plan_bounds_the_convex_end_of_a_ball(unit, monkeypatch):
+    """Each demand is met at 2 up to 10.5, and at 5 beyond, so the best case moves both down."""
+    monkeypatch.setattr("pyomo_rsa.bounds.enumeration._visit", lambda *_: np.inf)
+    m = pyo.ConcreteModel()
+    m.cheap, m.dear = (
+        pyo.Var(range(2), bounds=(0, 10.5 * unit)),
+        pyo.Var(range(2), bounds=(0, None)),
+    )
+    m.meet = pyo.Constraint(range(2), rule=lambda m, i: m.cheap[i] + m.dear[i] >= (10 + i) * unit)
+    m.cost = pyo.Objective(expr=sum(2 * m.cheap[i] + 5 * m.dear[i] for i in range(2)))
+    m.demand = rsa.Uncertain(rhs=[m.meet], within=rsa.Ball(0.4 * unit))
+    with as_if_large():
+        best = rsa.analyze(m, cases="best").best
+    assert (best.method, best.bound) == ("convex", pytest.approx((43.5 - 0.4 * 29**0.5) * unit))

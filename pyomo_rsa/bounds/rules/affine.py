@@ -22,6 +22,7 @@ from pyomo_rsa.solvers.projection import projections
 
 # The nonzeros of a rule and the work of its factorisation, for about a second and about ten.
 _LOCAL, _LEARNED = (30_000, 5e6), (60_000, 5e8)
+_BALL = 5000  # coordinates from which the solver's set-up, which no clock can stop, takes too long
 _WIDE = 100  # coordinates from which a rule is sooner than a round of tightening
 
 
@@ -108,6 +109,8 @@ class _RuleSolver:
     def solve(self, reach: Sparse) -> bool:
         """False if the program is too dense to try."""
         sub, form, moves = self.sub, self.form, self.moves
+        if moves.in_ball.sum() > _BALL:
+            return False
         rule = counterpart(self.lp, form.outer, moves, reach[:, moves.coordinate], self.limit)
         solver = Interior(rule.program, sub.clock)
         found = solver.minimise(rule.program.cost, (1e-9,), self.fill)
