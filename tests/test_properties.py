@@ -25,6 +25,7 @@ ALONE = {
     "local rule": range(2, 42, 5),
     "aggregation": range(106, 136, 5),
     "parts": [54],
+    "vertices in bulk": range(3, 43, 5),
     "largest cost": [0, 1, 2, 4],
     "quadratic rule": [57, 261, 353],
     **dict.fromkeys(["small parts", "learned rule"], (1, 3, 6)),

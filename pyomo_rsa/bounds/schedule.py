@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pyomo_rsa.bounds.aggregation import Aggregation
 from pyomo_rsa.bounds.argument import Argument
+from pyomo_rsa.bounds.bulk_vertices import BulkVertices
 from pyomo_rsa.bounds.decomposition import Decomposition
 from pyomo_rsa.bounds.enumeration import Enumeration
 from pyomo_rsa.bounds.heuristic import Restarts
@@ -44,6 +45,7 @@ ARGUMENTS: tuple[type[Argument], ...] = (
     LearnedRule,
     QuadraticRule,
     Semidefinite,
+    BulkVertices,
 )
 _FAILURES = 3  # after which an argument is left out
 
