@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pyomo_rsa.results import schema
-from pyomo_rsa.results.layouts import _about, _by_name, _number
+from pyomo_rsa.results.layouts import about, by_name, or_nan
 from pyomo_rsa.results.spreadsheet import Columns
 
 
@@ -90,10 +90,10 @@ def tables(plan: PlanRecord) -> dict[str, Columns]:
     rows += [("nominal", today.nominal, today.worst, today.guarantee)] if today else []
     summary: Columns = {"plan": [row[0] for row in rows]}
     for i, key in enumerate(("nominal", "worst", "guarantee"), 1):
-        summary[key] = [_number(row[i]) for row in rows]  # type: ignore[arg-type]
+        summary[key] = [or_nan(row[i]) for row in rows]  # type: ignore[arg-type]
     decisions = {"robust": plan.decisions, "nominal": today.decisions if today else {}}
     scenarios = {"nominal": plan.nominal_scenario, "worst": plan.worst_scenario or {}}
     scenarios |= {f"scenario {i}": scenario for i, scenario in enumerate(plan.scenarios, 1)}
     facts = ("value", "bound", "gap", "status", "objective", "sense", "seconds")
-    found = {"summary": summary, "decisions": _by_name(decisions), "scenarios": _by_name(scenarios)}
-    return found | _about(plan, facts, plan.notes)
+    found = {"summary": summary, "decisions": by_name(decisions), "scenarios": by_name(scenarios)}
+    return found | about(plan, facts, plan.notes)
