@@ -19,12 +19,14 @@ from pyomo_rsa.bounds.feasibility import BRIEF
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import NoOptimumError
 from pyomo_rsa.problem.arrays import Indices, Vector
-from pyomo_rsa.problem.holding import BrokenRow, hold_columns
+from pyomo_rsa.problem.holding import BrokenRow
 from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem
 from pyomo_rsa.report.progress import Show
 from pyomo_rsa.search.bracket import ROUNDING
+from pyomo_rsa.search.local_search import INSIDE
 from pyomo_rsa.search.subproblem import Plan
 from pyomo_rsa.search.support import Support
+from pyomo_rsa.studies.plans.held_plan import held_at, without_cost
 from pyomo_rsa.studies.plans.master import Master
 from pyomo_rsa.studies.plans.trial import Trial, trial_of
 from pyomo_rsa.studies.plans.whole_numbers import Proposal
@@ -33,6 +35,8 @@ logger = logging.getLogger(__name__)
 
 # The shares of the gap that the master, a plan's excess over it, and the proof may each leave.
 _MASTER, _EXCESS, _PROOF = 0.1, 0.3, 0.5
+_DISPUTED = 1e-4  # more than the tolerance on a plan's feasibility is taken to be worth
+_OUTSIDE = 1e-12  # left by rounding in a set with no interior
 _FEW = 6  # scenarios, which explain a plan better than duals do
 _QUICK, _THOROUGH = 0.03, 0.2  # the effort of a search
 # Plans reach a curved edge of feasibility only from outside. So after many failures, or if a plan
@@ -61,6 +65,7 @@ class Generation:
         self.trials: list[Trial] = []  # those that may yet be the answer, and the latest last
         self.outcome, self.failures, self.margins = "gap", 0, list(_MARGINS)
         self.cut_short = False  # whether the last master ran out of its time
+        self.refusal: Exception | None = None  # why the last plan without a trial had none
         self.set_up = 0.0  # the seconds that a trial takes before it looks at the clock
 
     @property
@@ -69,11 +74,18 @@ class Generation:
 
     @property
     def value(self) -> float:
+        """If the master clearly contradicts a guarantee, neither can be trusted."""
+        value = self.claimed
+        slack = max(self.gap, _DISPUTED) * self._size(value)
+        return math.inf if max(self.bounds, default=-math.inf) > value + slack else value
+
+    @property
+    def claimed(self) -> float:
         return self.leader.guarantee if self.leader else math.inf
 
     @property
     def bound(self) -> float:
-        value = self.value
+        value = self.claimed
         return max((bound for bound in self.bounds if bound <= value), default=-math.inf)
 
     @property
@@ -100,12 +112,14 @@ class Generation:
             plan = (self.master.keeping(found, self.clock, margin) if margin else None) or found
             trial, rounds = self._trial(plan), rounds + 1
             kept = found if len(self.master.whole) and found.status == "optimal" else None
-            due = not (trial and self._refute(trial, plan, settled))
+            due = not (self._refute(trial, plan, settled) if trial else self._exclude(plan))
             if not due:
                 self._secure(rounds)
             elif not settled:
                 continue
             elif found.status == "unbounded":
+                if not trial or self.clock.expired:
+                    return
                 if not self.master.widen():
                     self.outcome = "unbounded"
                     return
@@ -147,24 +161,35 @@ class Generation:
         return found
 
     def _trial(self, plan: Proposal) -> Trial | None:
-        """None if the plan is so near an edge that no scenario can be solved with it."""
+        """None if no scenario has an optimum with this plan, as can happen on an edge."""
         decisions = self.master.decisions(plan)
         trial = next((t for t in self.trials if np.array_equal(t.decisions, decisions)), None)
         try:
             if trial is None:
-                started, held = time.time(), hold_columns(self.problem, self.decided, decisions)
-                assert not isinstance(held, IntegerProblem)
+                started, held = time.time(), held_at(self.problem, self.decided, decisions)
                 trial = trial_of(held, decisions, replace(self.options, gap=_PROOF * self.gap))
                 trial.bracket.listener = lambda _: self._report()
                 self.set_up = time.time() - started
         except (BrokenRow, NoOptimumError) as error:
-            if plan.status == "unbounded":
-                raise
+            self.refusal = error
             logger.info("A plan could not be tried: %r", error)
             return None
         keep = [self.leader, min(self.trials, key=lambda t: t.found, default=None)]
         self.trials = [t for t in self.trials if t in keep and t is not trial] + [trial]
         return trial
+
+    def _exclude(self, plan: Proposal) -> bool:
+        """Add a scenario that rules out a plan which is unbounded wherever it is feasible."""
+        if plan.status != "unbounded" or not isinstance(self.refusal, NoOptimumError):
+            return False
+        decisions = self.master.decisions(plan)
+        held = held_at(without_cost(self.problem), self.decided, decisions)
+        trial = trial_of(held, decisions, self.options)
+        for step in (trial.seek_failure(self.scenarios[-2:], _QUICK), trial.prove(math.inf)):
+            self._drive(step, self.clock, lambda: trial.feasible is not None)
+        if trial.feasible:
+            raise self.refusal
+        return trial.witness is not None and self._add(trial.witness)
 
     def _refute(self, trial: Trial, plan: Proposal, settled: bool) -> bool:
         """Add a scenario in which the plan fails, or does worse than proposed, if there is one."""
@@ -202,9 +227,9 @@ class Generation:
 
     def _secure(self, rounds: int) -> None:
         """Now and then, and before time runs out, prove the plan that looks best so far."""
-        trial = min(self.trials, key=lambda t: t.found)
+        trial = min(self.trials, key=lambda t: t.found, default=None)
         due = rounds & (rounds - 1) == 0 and (rounds >= 16 or self.value == math.inf)
-        if trial.found < self.value and (due or self.late.expired):
+        if trial and trial.found < self.value and (due or self.late.expired):
             effort = math.inf if self.late.expired else BRIEF * max(rounds / 8, 1)
             self.late = self.clock.share(0.8) if self.late.expired else self.late
             self._prove(trial, effort, self.clock.share(0.6), lambda: False)
@@ -228,7 +253,11 @@ class Generation:
         """The master's bound holds only if its scenarios lie in the set."""
         region = self.problem.region
         u = Support(region).pull_in(u) if region.excess(u) > 0 else u
-        if region.excess(u) > 1e-10 or not self._is_new(u):
+        # A hair outside can force one more whole unit, or leave no plan at all.
+        for share in (1e-12, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7):
+            if region.excess(u) > INSIDE:
+                u = u + share * (self.master.centre - u)
+        if region.excess(u) > _OUTSIDE or not self._is_new(u):
             return False
         self.scenarios.append(u)
         if len(self.scenarios) == _FEW:

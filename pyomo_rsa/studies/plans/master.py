@@ -7,6 +7,7 @@ with c and d the nominal ones. Its minimum plus d is a bound on any plan's worst
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,6 +23,7 @@ from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.studies.plans.dearest_costs import DearestCosts
+from pyomo_rsa.studies.plans.held_plan import smallest
 from pyomo_rsa.studies.plans.whole_numbers import Proposal, WholeSearch
 
 _FIRST_BOX, _LAST_BOX = 1e3, 1e7  # in balanced units
@@ -87,12 +89,13 @@ class Master:
         self.box *= 100
         return self.box <= _LAST_BOX
 
-    def _centre(self) -> Vector:
-        """The parameters of a scenario well inside the set."""
+    @cached_property
+    def centre(self) -> Vector:
+        """A point well inside the set."""
         support, size = Support(self.problem.region), self.problem.region.size
         ways = np.random.default_rng(0).normal(size=(8, size))
         ends = [u for way in (*ways, *-ways) if size and (u := support.argmax(way)) is not None]
-        return self._parameters(np.mean(ends or [np.zeros(size)], axis=0))
+        return np.array(ends or [np.zeros(size)]).mean(axis=0)
 
     def _parameters(self, u: Vector) -> Vector:
         taken = np.isin(np.arange(len(u)), self.costs.at if self.costs else [])
@@ -111,7 +114,7 @@ class Master:
         )
 
     def _program(self, margin: float) -> Program:
-        centre = self._centre() if margin else 0.0
+        centre = self._parameters(self.centre) if margin else 0.0
         points = [w + margin * (w - centre) for w in self.points]
         plan, own, sides = zip(*map(self._block, points), strict=True)
         today, count = self.today, len(points)
@@ -160,6 +163,8 @@ def _scaled(problem: AnyProblem, integer: Mask) -> tuple[VaryingLP, Scaling]:
     scaling = solve_in_good_units(typical)[0]
     weights = largest(abs(typical.A).tocoo(), 0)
     counting = (abs(typical.A) @ ~integer == 0) & (weights > 0)
-    rows = np.where(counting, 2.0 ** -np.frexp(weights)[1], scaling.rows)
+    # Scaled by a big-M alone, a row's other terms would sink below the solver's tolerance.
+    middle = np.sqrt(weights * np.minimum(smallest(typical.A), weights))
+    rows = np.where(counting, 2.0 ** -np.frexp(middle)[1], scaling.rows)
     scaling = replace(scaling, rows=rows, columns=np.where(integer, 1.0, scaling.columns))
     return lp.scaled(scaling), scaling

@@ -99,8 +99,8 @@ def robust_plan(
             interrupted = True
     if search.outcome != "gap" and (search.outcome == "unbounded" or search.value == math.inf):
         raise _no_plan(search)
-    if max(search.bounds, default=-math.inf) > search.value or search.outcome != "gap":
-        logger.warning("Dropped a bound of the master that cuts off %r", search.value)
+    if max(search.bounds, default=-math.inf) > search.claimed or search.outcome != "gap":
+        logger.warning("Dropped a bound of the master that cuts off %r", search.claimed)
     stopped = "time_limit" if clock.expired or search.cut_short else "gap"
     plan = _plan(search, "interrupted" if interrupted else stopped, notes, time.time() - started)
     return replace(plan, status="optimal") if plan.gap <= gap else plan
@@ -132,7 +132,7 @@ def _plan(search: Generation, status: str, notes: tuple[str, ...], seconds: floa
             decisions=decisions(today),
             nominal=today.nominal,
             worst=sense * today.found + 0.0,
-            guarantee=sense * today.guarantee + 0.0,
+            guarantee=sense * max(today.guarantee, search.value) + 0.0,
             worst_scenario=scenario(today),
         ),
         sense=problem.sense_name,

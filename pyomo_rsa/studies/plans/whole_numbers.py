@@ -11,15 +11,17 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Vector
 from pyomo_rsa.problem.matrices import diagonal, sparse
 from pyomo_rsa.problem.program import Program, Status
-from pyomo_rsa.problem.rounding import FEASIBLE
+from pyomo_rsa.problem.rounding import FEASIBLE, PAD
 from pyomo_rsa.problem.scaling import largest
 from pyomo_rsa.solvers.highs_integer import minimise_whole, priced
 from pyomo_rsa.solvers.verified import Verified
+from pyomo_rsa.studies.plans.held_plan import smallest
 
 logger = logging.getLogger(__name__)
 
 _BRIEF, _LONG = 0.15, 5.0  # the effort of our own branching, before HiGHS's and after it
 _ALL_NODES = 2**31 - 1
+_UNSEEN = 1e-12  # HiGHS drops such a coefficient, and would judge another program
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class WholeSearch:
         ends = program.lower / units, program.upper / units
         A, rows = sparse(program.A @ diagonal(units)), (program.row_lower, program.row_upper)
         self.solver = Verified(Program(program.cost * units, A, *rows, *ends), clock)
-        self.ends = np.ceil(program.lower[whole] - 1e-9), np.floor(program.upper[whole] + 1e-9)
+        self.ends = -_floor(-program.lower[whole]), _floor(program.upper[whole])
         self.found, self.easy = Proposal("failed"), True
 
     def minimise(self, known: Proposal | None, easy: bool) -> Proposal:
@@ -125,6 +127,8 @@ class WholeSearch:
     def _by_highs(self) -> float:
         """HiGHS's bound, less what its tolerances could be worth. Infinite for "infeasible"."""
         program, clock = self.program, self.solver.clock
+        if smallest(program.A[:, self.whole]).min(initial=np.inf) <= _UNSEEN:
+            return -math.inf
 
         def search(over: Program, cutoff: float, precision: float, clock: Clock) -> float:
             bound, x = minimise_whole(over, self.whole, cutoff, precision, _ALL_NODES, clock)
@@ -141,3 +145,8 @@ class WholeSearch:
         if not self._closes(bound):  # a row that was dropped may have ruled its solution out
             search(program, self.found.value - precision, precision, clock.share(0.5))
         return bound - doubt
+
+
+def _floor(limits: Vector) -> Vector:
+    """A limit is a quotient, which rounding may have left just short of a whole number."""
+    return np.floor(limits + np.clip(PAD * np.abs(limits), 1e-9, 0.25))

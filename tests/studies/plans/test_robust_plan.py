@@ -1,6 +1,7 @@
 """`robust_plan` against the extensive form, and at its edges."""
 
 import itertools
+import logging
 import math
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -166,6 +167,59 @@ def test_a_master_that_is_unbounded_at_first_or_for_good():
     m = bet(1)
     with pytest.raises(rsa.RSAError, match="'total' seems unbounded.*'x'"):
         rsa.robust_plan(m, [m.x])
+
+
+def test_a_plan_that_is_unbounded_wherever_it_is_feasible_is_passed_over():
+    """x must reach 1, and y adds nothing where its price is not negative."""
+    for sign in (1, -1):
+        m = pyo.ConcreteModel()
+        m.p = pyo.Param(initialize=-sign / 2, mutable=True)
+        m.x, m.y = pyo.Var(bounds=(-5, 5)), pyo.Var(bounds=(0, None))
+        m.need = pyo.Constraint(expr=m.x >= sign * m.p)
+        m.cost = pyo.Objective(expr=m.x + sign * m.p * m.y)
+        m.set = rsa.Uncertain(params=[m.p], within=rsa.Box(lower=-1, upper=1))
+        plan = rsa.robust_plan(m, [m.x], cores=1)
+        assert plan.bound <= 1 <= plan.value <= 1.0001
+    m.cost.expr = m.x - m.y
+    with pytest.raises(rsa.RSAError, match="unbounded in every scenario"):
+        rsa.robust_plan(m, [m.x], cores=1)
+
+
+def queue(big, within):
+    """Starting one job a step after the other costs 1 and saves 5. The rest costs up to 2."""
+    m = pyo.ConcreteModel()
+    m.p = pyo.Param(initialize=1.0, mutable=True)
+    m.start, m.ordered = pyo.Var([0, 1], within=within, bounds=(0, 20)), pyo.Var(within=pyo.Binary)
+    m.rest = pyo.Var(bounds=(m.p, None))
+    m.order = pyo.Constraint(expr=m.start[0] + 1 <= m.start[1] + big * (1 - m.ordered))
+    m.cost = pyo.Objective(expr=sum(m.start.values()) + 5 * (1 - m.ordered) + m.rest)
+    m.set = rsa.Uncertain(params=[m.p], within=rsa.Box(absolute=1))
+    return m
+
+
+@pytest.mark.parametrize("big", [1e9, 1e12])
+@pytest.mark.parametrize("within", [pyo.Integers, pyo.Reals])
+def test_a_big_m_does_not_excuse_its_row(big, within):
+    m = queue(big, within)
+    plan = rsa.robust_plan(m, [m.ordered, *[m.start] * (within is pyo.Integers)], cores=1)
+    assert plan.bound <= 3 <= plan.value
+    assert plan.status == "optimal" or big > 1e9
+
+
+def test_a_guarantee_that_the_master_contradicts_is_withheld(monkeypatch):
+    monkeypatch.setattr(generation.Trial, "guarantee", 2.0)
+    monkeypatch.setattr(logging.getLogger("pyomo_rsa.studies.plans.robust_plan"), "disabled", True)
+    m = queue(100, pyo.Reals)
+    plan = rsa.robust_plan(m, [m.ordered], cores=1)
+    assert (plan.value, plan.nominal_plan.guarantee) == (math.inf, math.inf)
+    assert plan.bound == -math.inf
+
+
+def test_a_large_whole_number_survives_the_rounding_of_its_limit():
+    m = queue(100, pyo.Reals)
+    m.count = pyo.Var(within=pyo.Integers)
+    m.total = pyo.Constraint(expr=0.07 * m.count == 7e6)
+    assert rsa.robust_plan(m, [m.ordered, m.count], cores=1).decisions["count"] == 1e8
 
 
 def test_says_why_no_plan_is_feasible():
