@@ -1,6 +1,6 @@
 """Is every scenario feasible? That is the high end of the LP that measures violation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyomo_rsa.bounds.rules.reduced import bound_by_reduced_rule, suits
 from pyomo_rsa.bounds.schedule import Schedule, attempt
@@ -30,6 +30,7 @@ class Feasibility:
     cleared: bool = False
     followed: bool = False
     steps: int = 0
+    tolerated: float = TOLERATED  # of a row's range
 
     @property
     def verdict(self) -> bool | None:
@@ -60,6 +61,8 @@ class Feasibility:
 
     def _decide(self, limit: float) -> Plan[None]:
         measure = violation(self.sub.lp)
+        # Magnified, since a bracket cannot tell much less than TOLERATED from zero.
+        measure = replace(measure, c=TOLERATED / self.tolerated * measure.c)
         bracket = yield from self._maximise(measure, limit)
         if self.provided and bracket.incumbent and bracket.value > TOLERATED:
             feasible = yield from run(self.sub, _is_feasible, self.provided, bracket.incumbent.u)

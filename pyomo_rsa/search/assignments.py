@@ -70,7 +70,7 @@ class IntegerSolver:
         model, lp = self.model, self.model.relaxed
         program, status = model.at(u), self._relaxed.solve(u).status
         if status == "unbounded":  # with rational data, so is the integer program if it is feasible
-            status = solve_whole(replace(program, cost=0 * lp.c), model.whole, self.clock).status
+            status = IntegerSolver(model.without_cost(), self.clock).solve(u).status
             return Point("unbounded" if status == "optimal" else status, u)
         if status == "infeasible":
             return Point(status, u)

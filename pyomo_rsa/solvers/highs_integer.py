@@ -28,6 +28,7 @@ _NO_HEURISTICS = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _FEW = 200  # integer columns
+_STEPS = 2.0**10  # of an integer, to one unit of a continuous variable
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,33 @@ class WholeAnswer:
     bound: float = -math.inf
 
 
+class _Magnified:
+    """A program with its rows and continuous columns multiplied by `zoom` or more.
+
+    An integer column cannot be rescaled. If it counts in millions, its entries and its cost sink
+    below HiGHS's tolerances, and a plan that is far from the best passes for optimal. So the rest
+    grows instead: each column by `grown`, and the objective by `factor`.
+    """
+
+    def __init__(self, program: Program, whole: Indices, zoom: float = 1.0) -> None:
+        entries = abs(stack(program.A, sparse(program.cost[None, :]))[:, whole])
+        largest = entries.max(axis=0).toarray().ravel()
+        used = largest > 0
+        steps = np.minimum((program.upper - program.lower)[whole][used], 1 / largest[used])
+        self.factor = max(zoom, 2.0 ** int(np.log2(steps.max(initial=1.0))))
+        zoom = max(zoom, self.factor / _STEPS)
+        self.grown = grown = np.full(len(program.cost), zoom)
+        grown[whole] = 1.0
+        self.program = Program(
+            self.factor * program.cost / grown,
+            sparse(program.A @ diagonal(zoom / grown)),
+            zoom * program.row_lower,
+            zoom * program.row_upper,
+            grown * program.lower,
+            grown * program.upper,
+        )
+
+
 def solve_whole(
     program: Program,
     whole: Indices,
@@ -48,23 +76,31 @@ def solve_whole(
     *,
     nodes: int = 2**31 - 1,
     ordinary: bool = False,
+    zoom: float = 1.0,
 ) -> WholeAnswer:
     """The optimum of a bounded program, unless a plan that costs `enough` or the `nodes` end it.
 
-    `ordinary` keeps the solver's usual tolerances.
+    `ordinary` keeps the solver's usual tolerances and the numbers as given. `zoom` divides the
+    tolerances on rows and on continuous variables.
     """
-    options: dict[str, Any] = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "mip_max_nodes": nodes}
-    options |= {"objective_target": enough} | ({} if ordinary else _TIGHT)
+    grown, factor = np.ones(len(program.cost)), 1.0
+    if not ordinary:
+        magnified = _Magnified(program, whole, zoom)
+        program, grown, factor = magnified.program, magnified.grown, magnified.factor
+    options: dict[str, Any] = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9 * factor / zoom}
+    options |= {"objective_target": enough * factor, "mip_max_nodes": nodes}
+    options |= {} if ordinary else _TIGHT
     if len(whole) <= _FEW:
         options |= _NO_HEURISTICS | {"mip_allow_restart": False}
-    highs, status = _run(program, whole, clock, options, start)
+    highs, status = _run(program, whole, clock, options, None if start is None else grown * start)
     if status == _Status.kInfeasible:
         return WholeAnswer("infeasible")
     solution = highs.getSolution()
     ended = status in (_Status.kOptimal, _Status.kObjectiveTarget, _Status.kSolutionLimit)
     if not (ended and solution.value_valid):
         return WholeAnswer("failed")
-    return WholeAnswer("optimal", np.array(solution.col_value), highs.getInfo().mip_dual_bound)
+    bound = highs.getInfo().mip_dual_bound / factor
+    return WholeAnswer("optimal", np.array(solution.col_value) / grown, bound)
 
 
 def priced(program: Program, cutoff: float, clock: Clock) -> tuple[Program, float]:
@@ -102,9 +138,11 @@ def minimise_whole(
 
     Nothing above `cutoff` is looked for, and the search ends within `precision` of a solution.
     """
+    magnified = _Magnified(program, whole)
+    program, grown, factor = magnified.program, magnified.grown, magnified.factor
     options = {
-        "objective_bound": cutoff,
-        "mip_abs_gap": precision,
+        "objective_bound": cutoff * factor,
+        "mip_abs_gap": precision * factor,
         "mip_rel_gap": 0.0,
         "mip_max_nodes": nodes,
         # Local search has a good scenario already, so the time goes into the bound.
@@ -116,9 +154,10 @@ def minimise_whole(
         return cutoff, None
     if status not in _STOPPED or (info.mip_node_count < 1 and status != _Status.kOptimal):
         return -math.inf, None
-    bound = min(cutoff, info.mip_dual_bound, info.objective_function_value - precision)
+    best = info.objective_function_value / factor
+    bound = min(cutoff, info.mip_dual_bound / factor, best - precision)
     solution = highs.getSolution()
-    return bound, np.array(solution.col_value) if solution.value_valid else None
+    return bound, np.array(solution.col_value) / grown if solution.value_valid else None
 
 
 def _run(

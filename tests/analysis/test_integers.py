@@ -43,6 +43,53 @@ def needle(within, unit):
     return m
 
 
+def overflow(demand, radius, room, extra):
+    """A charge of 100 buys `extra` room. The nominal demand earns 1, so no slope leads there."""
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param(initialize=demand, mutable=True)
+    m.due, m.sent = pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.NonNegativeReals)
+    m.meet = pyo.Constraint(expr=m.sent >= m.demand)
+    m.room = pyo.Constraint(expr=m.sent <= room + extra * m.due)
+    m.cost = pyo.Objective(expr=100 * m.due + (m.sent - 2 * m.demand) / demand)
+    m.market = rsa.Uncertain(params=[m.demand], within=rsa.Box(absolute=radius))
+    return m
+
+
+@pytest.mark.parametrize(
+    ("numbers", "worst"),
+    [
+        pytest.param((2e7, 2e7, 3e7, 1), 98.5, id="between a policy and no plan"),
+        pytest.param((1e8, 1e8, 2e8 - 1, 10), 98, id="where one assignment only just fails"),
+        pytest.param((1e10, 1, 1e10 - 0.5, 1e10), 99, id="a range far below the row's terms"),
+    ],
+)
+def test_a_jump_cannot_hide_in_a_tolerance(numbers, worst):
+    with integer_search_off():
+        assert rsa.analyze(overflow(*numbers), cases="worst", **QUIET).worst.bound >= worst - 1e-6
+
+
+def test_one_assignment_must_not_fail_even_narrowly():
+    with mock.patch.object(Cover, "useful", lambda *_: False), integer_search_off():
+        result = rsa.analyze(overflow(1e8, 1e8, 2e8 - 1, 10), cases="worst", **QUIET)
+    assert result.worst.bound >= 98 - 1e-6
+
+
+@pytest.mark.parametrize("demand", [1e9, 1e10])
+def test_integers_that_count_in_billions(demand):
+    """Up to 60% is made at 1.5. The rest is bought at the price, or in bulk at 4."""
+    m = pyo.ConcreteModel()
+    m.price = pyo.Param(initialize=2, mutable=True)
+    m.bought = pyo.Var(within=pyo.NonNegativeIntegers)
+    m.made = pyo.Var(within=pyo.Integers, bounds=(0, 0.6 * demand))
+    m.bulk = pyo.Var(within=pyo.NonNegativeReals)
+    m.meet = pyo.Constraint(expr=m.bought + m.made + m.bulk >= demand)
+    m.cost = pyo.Objective(expr=m.price * m.bought + 1.5 * m.made + 4 * m.bulk)
+    m.market = rsa.Uncertain(params=[m.price], within=rsa.Box(absolute=1))
+    result = rsa.analyze(m, **QUIET)
+    found = np.array([result.best.value, result.nominal, result.worst.value])
+    assert found / demand == pytest.approx([1, 1.7, 2.1])
+
+
 @pytest.mark.parametrize("unit", [1.0, 1e6])
 def test_scenarios_step_off_the_jumps(unit):
     m = trucks(unit)

@@ -18,7 +18,6 @@ from pyomo_rsa.problem.intervals import image
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import sparse, used_columns
 from pyomo_rsa.problem.program import Program
-from pyomo_rsa.problem.violation import TOLERATED
 from pyomo_rsa.search.evaluate import Point
 from pyomo_rsa.search.integer_search import IntegerEnd
 from pyomo_rsa.search.swaps import swapped
@@ -29,6 +28,7 @@ _KNOWN = 10  # assignments that are tried before the integer program is solved
 _OFF = (1e-5, 1e-4)  # the least and the most by which a scenario first steps off an edge
 _CELLS, _PLANS = 200_000, 500
 _DENSE = 1e7  # numbers in one policy
+_ZOOM = 64.0  # so that MISSED is well above the integer solver's tolerance
 
 
 @dataclass
@@ -117,7 +117,9 @@ class _Visit:
             raise Unsolved
         cover.remember(point.x[self.end.model.whole])
         cover.plans = (*cover.plans[-_PLANS:], point.x)
-        cost, facets = policy_at(self.end.model, point)
+        if (policy := policy_at(self.end.model, point)) is None:
+            raise Unsolved
+        cost, facets = policy
         cut = self._confine(cost, facets, point)
         curved = bool(cost.products.any())
         lp.cell = replace(lp.cell, costs=lp.cell.costs + (cost,) * curved)
@@ -244,8 +246,8 @@ class _Visit:
         program = model.beside(cell)
         cost = -1.0 * (np.arange(len(program.cost)) == lp.depth)
         whole = len(cell.cost) + model.whole
-        found = solve_whole(replace(program, cost=cost), whole, self.end.clock)
-        if found.status == "infeasible" or (found.x is not None and -found.bound <= TOLERATED):
+        found = solve_whole(replace(program, cost=cost), whole, self.end.clock, zoom=_ZOOM)
+        if found.status == "infeasible" or (found.x is not None and -found.bound <= MISSED):
             return Point("infeasible", np.zeros(0))
         if found.x is None:
             raise Unsolved

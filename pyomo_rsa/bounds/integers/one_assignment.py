@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from pyomo_rsa.bounds.enumeration import bound_by_vertices
 from pyomo_rsa.bounds.feasibility import Feasibility
+from pyomo_rsa.bounds.integers.policy import MISSED
 from pyomo_rsa.bounds.schedule import Schedule
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.lp import ParametricLP
@@ -42,7 +43,8 @@ class OneAssignment:
         if fresh := z.tobytes() not in self._checks:
             self.assignments.append(z)
             held = end.continuous(end.model.held(z), 0.5)
-            self._checks[z.tobytes()] = Feasibility(held, self._provided)
+            # Where it fails, however narrowly, the optimum may jump.
+            self._checks[z.tobytes()] = Feasibility(held, self._provided, tolerated=MISSED)
         check = self._checks[z.tobytes()]
         sub, bracket = check.sub, check.sub.bracket
         before = bracket.value

@@ -51,22 +51,26 @@ class PolicyCost:
         return total
 
 
-def policy_at(model: IntegerLP, point: Point) -> tuple[PolicyCost, Vector]:
+def policy_at(model: IntegerLP, point: Point) -> tuple[PolicyCost, Vector] | None:
     """The cost of keeping the basis, and rows with `row @ (u, 1) >= 0` where that is feasible.
 
     Both are worked out from the data, so a poor basis only makes for a small region.
+    None if that region is empty, since the plan misses a row by the same amount everywhere.
     """
     lp, u = model.held(point.x[model.whole]), point.u
     right = np.flatnonzero(used_columns(lp.B))
-    x, X, B = point.x * ~model.integer, _response(lp, point, right), lp.B[:, right].toarray()
+    x, B = point.x * ~model.integer, lp.B[:, right].toarray()
+    # A plan on the edge may miss its rows by more than their range, so the basis takes that up.
+    moves = _response(lp, point, np.c_[B, -_slack(lp, x, u)])
+    x, X = x + moves[:, -1], moves[:, :-1]
     rates = net(lp.A @ X - B, 10 * (abs(lp.A) @ np.abs(X) + np.abs(B)))
-    slack = net(
-        lp.A @ x - lp.b - lp.B @ u, np.abs(lp.b) + abs(lp.A) @ np.abs(x) + abs(lp.B) @ abs(u)
-    )
+    slack = _slack(lp, x, u)
     rates = np.r_[rates, -rates[lp.equal], X[lp.nonneg]]
     slack = np.r_[slack, -slack[lp.equal], x[lp.nonneg]]
     ranges = np.abs(rates).sum(axis=1)
-    moving = ranges > CANCELLED  # the other rows hold as they do at the point
+    moving = ranges > CANCELLED
+    if (slack[~moving] < -CANCELLED).any():
+        return None
     facets = np.zeros((moving.sum(), len(u) + 1))
     facets[:, right], facets[:, -1] = rates[moving], (slack - rates @ u[right])[moving]
 
@@ -77,14 +81,19 @@ def policy_at(model: IntegerLP, point: Point) -> tuple[PolicyCost, Vector]:
     return PolicyCost(line, left, right, lp.C[:, left].T @ X), facets / ranges[moving, None]
 
 
-def _response(lp: ParametricLP, point: Point, at: Indices) -> Vector:
-    """How the basic columns move with these coordinates."""
-    X, basis = np.zeros((len(lp.c), len(at))), point.basis
-    if basis is None or not len(at) or not 0 < basis.columns.sum() == (~basis.rows).sum():
+def _slack(lp: ParametricLP, x: Vector, u: Vector) -> Vector:
+    terms = np.abs(lp.b) + abs(lp.A) @ np.abs(x) + abs(lp.B) @ np.abs(u)
+    return net(lp.A @ x - lp.b - lp.B @ u, terms)
+
+
+def _response(lp: ParametricLP, point: Point, changes: Vector) -> Vector:
+    """How the basic columns move with each of these changes to the right-hand sides."""
+    X, basis = np.zeros((len(lp.c), changes.shape[1])), point.basis
+    if basis is None or not changes.any() or not 0 < basis.columns.sum() == (~basis.rows).sum():
         return X
     try:
         factors = splu(lp.A[~basis.rows][:, basis.columns].tocsc())
     except RuntimeError:  # singular
         return X
-    X[basis.columns] = factors.solve(lp.B[~basis.rows][:, at].toarray())
+    X[basis.columns] = factors.solve(changes[~basis.rows])
     return np.where(np.abs(X) > 1e-14 * np.abs(X).max(axis=0), X, 0.0)

@@ -9,6 +9,7 @@ from pyomo_rsa.bounds.integers.covering import runaway
 from pyomo_rsa.bounds.integers.rounds import HighEndRounds
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.violation import TOLERATED
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.integer_search import IntegerEnd
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
@@ -16,7 +17,6 @@ from pyomo_rsa.solvers.highs_integer import solve_whole
 from pyomo_rsa.solvers.tangents import Tangents
 
 _RAYS = 20
-_CLEAR = 1e-6  # of its range, by which a ray's cost must be negative
 
 
 class WholeFeasibility:
@@ -82,7 +82,7 @@ def _follow_ray(low: IntegerEnd, u: Vector) -> tuple[Vector | None, Vector | Non
     solver = Tangents(replace(program, cost=cost), low.clock)
     for _ in range(30):
         found = solve_whole(solver.data.program, whole, low.clock)
-        if found.x is None or found.bound + row[-1] >= -_CLEAR:
+        if found.x is None or found.bound + row[-1] >= -TOLERATED:
             return (None if found.x is None else row), None
         for share in (1e-4, 0.0):
             near = found.x[: len(u)] + share * (search.centre - found.x[: len(u)])
