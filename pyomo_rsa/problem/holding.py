@@ -15,11 +15,12 @@ from pyomo_rsa.problem.instance import (
     continuous,
 )
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import diagonal, selection, sparse, stack, zeros
-from pyomo_rsa.problem.rounding import CANCELLED, net
+from pyomo_rsa.problem.matrices import diagonal, selection, smallest, sparse, stack, zeros
+from pyomo_rsa.problem.rounding import CANCELLED, PAD, net
 from pyomo_rsa.problem.varying import Coefficients
 
 _MISS = 1e-7  # of a row's terms, by which values that a solver gave may miss it
+_BIG = 1e3  # times the smallest coefficient of its row
 _DUST = 1e-9  # what a solver may leave for zero
 
 
@@ -46,6 +47,7 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
             raise BrokenRow(f"lower({name})", -value)
     level, free = np.zeros(len(lp.c)), np.ones(len(lp.c), bool)
     level[columns], free[columns] = values, False
+    lp = _without_big_terms(lp, moving, np.where(level % 1 == 0, level, 0.0))
     terms = np.abs(lp.b) + abs(lp.A) @ np.abs(level)
     lp, moving = _substituted(lp, moving, level, free)
 
@@ -92,6 +94,18 @@ def without_columns(lp: ParametricLP, level: Vector, free: Vector) -> Parametric
         d0=lp.d0 + float(lp.c @ level),
         d=net(lp.d + level @ lp.C, np.abs(lp.d) + np.abs(level) @ abs(lp.C)),
     )
+
+
+def _without_big_terms(lp: ParametricLP, moving: Coefficients, whole: Vector) -> ParametricLP:
+    """Big-M terms of whole numbers move to the right first, lest a row be forgiven a share."""
+    least = np.minimum(smallest(lp.A), smallest(lp.B))
+    np.minimum.at(least, moving.rows, np.abs(moving.weights))
+    big = lp.A.tocoo(copy=True)
+    big.data *= (np.abs(big.data) > _BIG * least[big.row]) & (whole[big.col] != 0)
+    moved = abs(big) @ np.abs(whole)
+    b, terms = lp.b - big @ whole, (moved > 0) * np.abs(lp.b) + moved
+    b[np.abs(b) <= np.clip(_DUST, PAD * terms, CANCELLED * terms)] = 0.0
+    return replace(lp, A=sparse(lp.A - big), b=b)
 
 
 def _substituted(

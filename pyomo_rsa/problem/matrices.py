@@ -73,3 +73,10 @@ def groups(label: Indices) -> list[Indices]:
 
 def used_columns(matrix: Sparse) -> Mask:
     return np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+
+
+def smallest(matrix: Sparse) -> Vector:
+    """The size of each row's smallest nonzero; infinite if it has none."""
+    found, entries = np.full(matrix.shape[0], np.inf), matrix.tocoo()
+    np.minimum.at(found, entries.row, np.where(entries.data == 0, np.inf, np.abs(entries.data)))
+    return found

@@ -97,12 +97,16 @@ def test_pairs_that_are_refused(pairs, message):
         (lambda m: m.x * pyo.exp(m.a) >= 1, math.exp(-3), math.exp(-1)),
         (lambda m: m.x >= 2**m.a + pyo.log10(m.a) + pyo.sqrt(m.a), 3, 8 + math.log10(3) + 3**0.5),
         (lambda m: m.x >= 2 + pyo.cos(2 * m.a), 1, 2 + math.cos(6)),
-        (lambda m: m.x >= pyo.sqrt((m.x + m.a) ** 2 - m.x**2 - 2 * m.a * m.x), 1, 3),
         (lambda m: m.x >= pyo.Expr_if(True, m.a, 1 / (m.a - 1.5)), 1, 3),
     ],
 )
 def test_formulas(row, best, worst):
     assert values(closed(one_row(row))) == pytest.approx({"best": best, "worst": worst}, rel=1e-4)
+
+
+def test_a_square_whose_variables_cancel_keeps_its_param():
+    m = one_row(lambda m: m.x >= pyo.sqrt((m.x + m.a) ** 2 - m.x**2 - 2 * m.a * m.x))
+    assert values(rsa.analyze(m)) == pytest.approx({"best": 1, "worst": 3}, rel=1e-4)
 
 
 @pytest.mark.parametrize(

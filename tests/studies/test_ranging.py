@@ -155,7 +155,7 @@ def test_refusals_name_the_cause():
     with pytest.raises(rsa.RSAError, match="'profit' is infeasible"):
         rsa.ranging(m)
     m.chairs.domain = pyo.Integers
-    with pytest.raises(rsa.RSAError, match="'chairs' is integer.*fix it"):
+    with pytest.raises(rsa.RSAError, match="'chairs' is integer.*Fix it"):
         rsa.ranging(m)
 
 

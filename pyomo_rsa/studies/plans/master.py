@@ -16,14 +16,13 @@ from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.basis import SimplexLayout
 from pyomo_rsa.problem.instance import NO_COEFFICIENTS, AnyProblem, Problem
-from pyomo_rsa.problem.matrices import beside, diagonal, sparse, stack, widen
+from pyomo_rsa.problem.matrices import beside, diagonal, smallest, sparse, stack, widen
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.scaling import Scaling, largest
 from pyomo_rsa.problem.varying import VaryingLP
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.units import solve_in_good_units
 from pyomo_rsa.studies.plans.dearest_costs import DearestCosts
-from pyomo_rsa.studies.plans.held_plan import smallest
 from pyomo_rsa.studies.plans.whole_numbers import Proposal, WholeSearch
 
 _FIRST_BOX, _LAST_BOX = 1e3, 1e7  # in balanced units

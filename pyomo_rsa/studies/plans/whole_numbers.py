@@ -9,13 +9,12 @@ import numpy as np
 
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.problem.arrays import Indices, Vector
-from pyomo_rsa.problem.matrices import diagonal, sparse
+from pyomo_rsa.problem.matrices import diagonal, smallest, sparse
 from pyomo_rsa.problem.program import Program, Status
 from pyomo_rsa.problem.rounding import FEASIBLE, PAD
 from pyomo_rsa.problem.scaling import largest
 from pyomo_rsa.solvers.highs_integer import minimise_whole, priced
 from pyomo_rsa.solvers.verified import Verified
-from pyomo_rsa.studies.plans.held_plan import smallest
 
 logger = logging.getLogger(__name__)
 

@@ -206,6 +206,11 @@ def test_a_big_m_does_not_excuse_its_row(big, within):
     assert plan.status == "optimal" or big > 1e9
 
 
+def test_nor_does_it_when_the_binary_is_held():
+    worst = rsa.analyze(queue(1e12, pyo.Reals), hold={"ordered": 1}).worst
+    assert (worst.value, worst.bound) == pytest.approx((3, 3))
+
+
 def test_a_guarantee_that_the_master_contradicts_is_withheld(monkeypatch):
     monkeypatch.setattr(generation.Trial, "guarantee", 2.0)
     monkeypatch.setattr(logging.getLogger("pyomo_rsa.studies.plans.robust_plan"), "disabled", True)
