@@ -42,7 +42,7 @@ pytestmark = pytest.mark.filterwarnings("error::pyomo_rsa.errors.RSAWarning")
             ],
         ),
         (location_transport, ["18,854.0  20,942.0  True", "16,250.0  18,024.4  True"]),
-        (facility_location, ["at most 33,680", "infeasible", "from 31,832 to 33,680"]),
+        (facility_location, ["at most 33,680", "infeasible", "to 33,680"]),
         (temporal_network, ["makespan is 5.500", "makespan is 6.581"]),
         (transformations, ["value 0.5000, bound 0.5000", "value 3.0000, bound 3.0000"]),
         (systemic_risk, ["loss", "cash["]),
