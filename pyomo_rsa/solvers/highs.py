@@ -204,14 +204,16 @@ class Simplex:
             return "failed"
         self._solution = self._x = None
         limit = self.patience or 2000 + 10 * (self.rows + self.columns)  # against cycling
+        size, seconds = self.rows + self.columns + self._nonzeros / 10, self.clock.remaining
+        if self.patience:  # HiGHS can stall with no pivot counted, so the time is capped too
+            seconds = min(seconds, 0.5 + 5e-7 * size * limit)
         self._set(
-            time_limit=self._highs.getRunTime() + self.clock.remaining,  # HiGHS adds up its runs
+            time_limit=self._highs.getRunTime() + seconds,  # HiGHS adds up its runs
             simplex_iteration_limit=limit,
         )
         ran = run(self._highs)
         known, count = self._highs.getInfoValue("simplex_iteration_count")
         steps = min(max(int(count), 0), limit) if known == highspy.HighsStatus.kOk else 0
-        size = self.rows + self.columns + self._nonzeros / 10
         # In rough seconds: a call, then a pass over the model, then the pivots, which stay local.
         self.effort += 2e-4 + 5e-7 * size + 3e-8 * min(size, 10_000) * steps
         return _STATUS.get(self._highs.getModelStatus(), "failed") if ran else "failed"
