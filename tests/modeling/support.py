@@ -22,7 +22,8 @@ def optimum(problem, values):
 
 
 def pyomo_optimum(model):
-    results = pyo.SolverFactory("highs").solve(model, load_solutions=False)
+    name = "highs" if "highs" in pyo.SolverFactory else "appsi_highs"  # before Pyomo 6.9
+    results = pyo.SolverFactory(name).solve(model, load_solutions=False)
     if not pyo.check_optimal_termination(results):
         return None
     model.solutions.load_from(results)
