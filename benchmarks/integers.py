@@ -8,15 +8,17 @@ every end is within 2%, and 75% of them are closed to 1e-4.
 """
 
 import argparse
-import runpy
 import sys
 import time
 from pathlib import Path
 
-import numpy as np
-import pyomo.environ as pyo
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-import pyomo_rsa as rsa
+import numpy as np  # noqa: E402
+import pyomo.environ as pyo  # noqa: E402
+
+import pyomo_rsa as rsa  # noqa: E402
+from benchmarks.workloads import families_in  # noqa: E402
 
 AMOUNT = pyo.NonNegativeReals
 
@@ -97,10 +99,8 @@ def main() -> int:
     parser.add_argument("--models", type=Path, help="a Python file with FAMILIES")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--time-limit", type=float, default=30.0)
-    args, families, gaps = parser.parse_args(), FAMILIES, []
-    if args.models:
-        sys.path.insert(0, str(args.models.resolve().parent))
-        families = runpy.run_path(str(args.models))["FAMILIES"]
+    args, gaps = parser.parse_args(), []
+    families = families_in(args.models) if args.models else FAMILIES
     if unknown := set(args.families) - set(families):
         parser.error(f"no family {unknown.pop()!r}; choose from {', '.join(families)}")
     print("| Family | Seed | Best | Gap | Worst | Gap | CPU, s |\n|---|--:|--:|--:|--:|--:|--:|")
