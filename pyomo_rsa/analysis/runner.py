@@ -108,6 +108,7 @@ def _begin(
     active = sum(not other.finished for other in jobs)
     away = executor is not None
     if isinstance(executor, Workers):
+        fork.threads = executor.cores > 1
         shared = sum(len(other.batch) - len(other.outcomes) for other in jobs) > 1
         away = shared and len(running) < executor.ready
         if shared and not away:

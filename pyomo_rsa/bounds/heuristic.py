@@ -13,6 +13,7 @@ class Restarts(Argument):
 
     name = "restarts"
     seen = -1.0  # the effort of tightening by the last turn
+    share = 1.0  # less after turns that found nothing
 
     def applies(self) -> bool:
         return self.seen < self.schedule.shared(Marginals).spent
@@ -27,4 +28,7 @@ class Restarts(Argument):
         marginals = self.schedule.shared(Marginals)
         last, self.seen = marginals.spent - self.seen, marginals.spent
         effort, patience = (0.1, 10) if self.turns == 1 else (min(last, 5.0) / 4, 25 * self.turns)
-        yield from run(self.sub, restart, effort, patience)
+        before = self.bracket.value
+        yield from run(self.sub, restart, effort * self.share, patience)
+        idle = self.turns > 1 and self.bracket.value <= before + 1e-9 * self.bracket.size
+        self.share = max(self.share / 2, 0.25) if idle else 1.0

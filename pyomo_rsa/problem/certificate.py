@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Indices, Sparse, Vector
+from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
 from pyomo_rsa.problem.matrices import magnitudes, sparse, stack
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.rounding import CANCELLED, PAD, forgiven
@@ -87,6 +87,17 @@ class Checker:
         variables' intervals (Neumaier and Shcherbina 2004). One that cancels is priced at x.
         """
         return self._least(y, x, *self.reduced_costs(y))
+
+    def least(self, cost: Vector, y: Vector, x: Vector) -> float:
+        """`lower_bound` for another cost."""
+        columns, sizes = self._matrices.columns, self._matrices.column_sizes
+        return self._least(y, x, cost - columns @ y, np.abs(cost) + sizes @ np.abs(y))[0]
+
+    def rows_with(self, columns: slice) -> Mask:
+        """The rows that have an entry, even a zero, in one of these columns."""
+        A = self.A
+        inside = np.r_[0, np.cumsum((A.indices >= columns.start) & (A.indices < columns.stop))]
+        return np.diff(inside[A.indptr]) > 0
 
     def shows_infeasible(self, ray: Vector) -> bool:
         """Whether these multipliers, or their negatives, combine the rows into a contradiction."""

@@ -24,6 +24,7 @@ class End(ABC):
     def __init__(self, region: Region, clock: Clock, seed: int, bracket: Bracket) -> None:
         self.region, self.clock, self.bracket = region, clock, bracket
         self.tripwire: Tripwire | None = None
+        self.threads = False  # whether its task may use a second core
         self.rng = np.random.default_rng(seed)
 
     def prove(self, bound: float, method: str) -> bool:

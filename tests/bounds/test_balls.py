@@ -251,7 +251,7 @@ class Transport:
         floor = money * (value + 0.01 * size) / factor
         for _ in range(3):
             solver.bound(node, floor)
-            solver.tighten(node, floor, solver.open_ends(node), math.inf, highest)
+            solver.tighten(node, floor, solver.open_ends, math.inf, highest)
         solver.bound(node, floor)
         g = (sub.lp.B.T @ known.y + sub.lp.d)[tree.form.outer_at]
         assert np.all((node.g[0] - 1e-7 <= g) & (g <= node.g[1] + 1e-7))

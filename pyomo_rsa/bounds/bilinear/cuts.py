@@ -74,5 +74,5 @@ def _tightened(solver: NodeSolver, node: Node, floor: float) -> Node:
         if node.bound - floor > 0.9 * before or node.bound <= solver.sub.bracket.target:
             break
         before = node.bound - floor
-        solver.tighten(node, floor, solver.open_ends(node), budget)
+        solver.tighten(node, floor, solver.open_ends, budget)
     return node

@@ -19,7 +19,7 @@ import numpy as np
 
 from pyomo_rsa.bounds.mccormick.envelope import Relaxed
 from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver
-from pyomo_rsa.bounds.mccormick.probing import Probes
+from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.bounds.mccormick.propagation import implied_marginals
 from pyomo_rsa.bounds.mccormick.rays import Ray, RayFinder, minimal, with_ray
 from pyomo_rsa.problem.arrays import Mask, Vector
@@ -45,7 +45,7 @@ class Enclosure:
     form: DualForm
     cuts: bool = True
     required: float = np.inf
-    probes: Probes | None = None
+    planes: Planes | None = None
     rays: tuple[Ray, ...] = ()
     marginals: Vector | None = None
     reserve: Vector | None = None  # proven intervals, so wide that they are a last resort
@@ -83,6 +83,7 @@ def extend(sub: Subproblem, before: Enclosure, budget: float) -> Enclosure:
         if not state.finished:
             search = _WallProof(sub, state)
             state = search.run(budget)
+            state.planes = search.solver.planes
             budget -= search.solver.effort + 0.01
     return state
 
@@ -142,6 +143,7 @@ class _WallProof:
         self.sub, self.state, self.form = sub, state, untied(state.form)
         root = Node(np.array([self.form.outer.lower, self.form.outer.upper]), state.trial)
         self.solver = NodeSolver(sub, self.form, root, state.rays)
+        self.solver.planes = state.planes or self.solver.planes
 
     @cached_property
     def finder(self) -> RayFinder:
@@ -167,8 +169,7 @@ class _WallProof:
         return state if state.nodes else replace(state, marginals=state.hull)
 
     def _bound(self, node: Node) -> Relaxed | None:
-        if self.state.probes:
-            self.state.probes.narrow(node.g, self.state.floor)
+        self.solver.propagate(node, self.state.floor)
         return self.solver.bound(node, self.state.floor)
 
     def _process(self, node: Node, budget: float) -> list[Node]:
@@ -178,9 +179,9 @@ class _WallProof:
         if relaxed is not None and node.bound >= state.floor and state.walls(node).any():
             self._look_for_infeasibility(relaxed)
             before = np.ptp(node.g, axis=0).sum()
-            solver.tighten(node, state.floor, state.walls(node), budget)
+            solver.tighten(node, state.floor, state.walls, budget)
             if state.walls(node).any() and np.ptp(node.g, axis=0).sum() > 0.7 * before:
-                solver.tighten(node, state.floor, solver.open_ends(node), budget)
+                solver.tighten(node, state.floor, solver.open_ends, budget)
             shrinking = np.ptp(node.g, axis=0).sum() < 0.85 * before
             if state.walls(node).any() and (shrinking or solver.effort > budget):
                 return [node]
@@ -206,7 +207,7 @@ class _WallProof:
         solver, form = self.solver, self.form
         side, index = np.argwhere(self.state.walls(node))[0]
         solver.envelope.require(self.state.floor)
-        end, relaxed = solver.reach(node, index, side, solver.effort + 5.0)
+        end, relaxed = solver.reacher.reach(node.g, index, side, solver.reacher.effort + 5.0)
         before = node.g[side, index]
         if np.isnan(end):
             raise _Reached(None)

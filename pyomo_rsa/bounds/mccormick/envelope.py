@@ -13,6 +13,7 @@ from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.matrices import diagonal, selection, sparse, widen
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Cone, Program, Rows, Status
+from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.solvers.tangents import Tangents
 
 
@@ -71,7 +72,7 @@ class Envelope:
         rows.add(widen(inner.A, size), inner.row_lower, inner.row_upper)
         rows.add(widen(outer.A, size, starts[1]), outer.row_lower, outer.row_upper)
         rows.add(z[in_z] - selection(in_v, size), 0.0, 0.0)
-        rows.add(g - widen(form.G, size), form.d, form.d)
+        self._definitions = rows.add(g - widen(form.G, size), form.d, form.d)
         self._planes = [rows.add(w - z - g), rows.add(w - z - g)]
         self._cutoff = rows.add(sparse(self._cost[None, :]))
         self._parts = self._add_parts(starts[1] + k, w, g)
@@ -96,7 +97,9 @@ class Envelope:
         lower = np.r_[inner.lower, outer.lower, np.full(2 * k, -np.inf), np.zeros(2 * len(plain))]
         upper = np.r_[inner.upper, outer.upper, np.full(size - starts[2], np.inf)]
         self.lp = Tangents(Program(self._cost, *rows.build(), lower, upper, tuple(cones)), clock)
+        self.flat = not (cones or self.balls)  # so no row is ever added
         self._home: Any = None
+        self._outer_rows = np.zeros(0, bool)
         self._intervals = np.full((4, k), np.nan)
         for ball in self.balls:
             self._add_root_tangents(ball, np.array([0.25, 0.7, 1.0, 1.4, 4.0, 30.0]))
@@ -182,6 +185,24 @@ class Envelope:
         `again` repeats the last question after a `hold`.
         """
         return self._reach((self._z if name == "z" else self._g)[index], 1 - 2 * side, again)
+
+    def plane(self) -> Vector | None:
+        """What the duals of the last `reach`, made under no `hold`, say of every v: see `Planes`.
+
+        Only rows and bounds that no node changes are used.
+        """
+        lp, form = self.lp, self.form
+        if len(self._outer_rows) != lp.rows:
+            self._outer_rows = lp.data.rows_with(slice(len(form.inner.cost), self._size))
+        y = lp.data.signed(lp.row_duals)
+        weight, slopes = -y[self._cutoff[0]], y[self._definitions]
+        y[self._outer_rows] = 0.0
+        y[self._definitions] = slopes
+        cost = np.zeros(lp.columns)
+        cost[: len(form.inner.cost)], cost[self._g] = weight * form.inner.cost, slopes
+        least = lp.data.least(cost, y, np.clip(lp.x, lp.data.lower, lp.data.upper))
+        limit = weight * form.offset - least + CANCELLED * abs(weight * form.offset)
+        return np.concatenate([[weight, limit], slopes]) if np.isfinite(limit) else None
 
     def least_length(self, ball: NormTerm) -> float:
         """A value that sqrt(s) is not below; zero if none is known."""

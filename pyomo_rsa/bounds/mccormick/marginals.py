@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_rsa.bounds.argument import Argument, Scheduler
 from pyomo_rsa.bounds.mccormick.enclosure import Enclosure, extend
 from pyomo_rsa.bounds.mccormick.nodes import known_duals
+from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.bounds.mccormick.probing import probe
 from pyomo_rsa.bounds.mccormick.propagation import implied_marginals, live
 from pyomo_rsa.bounds.mccormick.tree import Tree
@@ -74,7 +75,7 @@ class Probing(OnMarginals):
 
     def step(self) -> Plan[None]:
         self.probed = self.marginals.form
-        self.marginals.enclosure.probes = yield from run(self.sub, probe, self.probed)
+        self.marginals.enclosure.planes = yield from run(self.sub, probe, self.probed)
 
 
 class FirstIntervals(OnMarginals):
@@ -106,9 +107,8 @@ class FirstIntervals(OnMarginals):
             g = form.marginals(v)
             sub.tripwire.check_inside("the enclosure", g, enclosure.marginals)
             sub.tripwire.check_inside("the rows' intervals", g, implied)
-        if enclosure.probes:
-            enclosure.probes.narrow(intervals, sub.bracket.floor)
-        marginals.tree = Tree(sub, form, live(form, enclosure.rays), intervals)
+        planes = enclosure.planes or Planes.none(form.outer.size)
+        marginals.tree = Tree(sub, form, live(form, enclosure.rays), intervals, planes)
 
 
 class Tightening(OnMarginals):

@@ -24,7 +24,7 @@ _ROOT = 300  # the first node takes as long as this many others
 
 
 class IntegerProgram(OnMarginals):
-    """Once tightening has stalled, HiGHS gets about the effort that it has spent."""
+    """Once tightening has stalled, HiGHS gets a few times the effort that it has spent."""
 
     name = "integer program"
     nodes = 0  # allowed the last time
@@ -46,7 +46,7 @@ class IntegerProgram(OnMarginals):
     def _affordable(self) -> int:
         form = self.marginals.form
         each = 1e-6 * (sum(form.inner.A.shape) + form.inner.A.nnz / 10 + 10 * form.outer.size)
-        return int(self.marginals.spent / each)
+        return int(3 * self.marginals.spent / each)
 
 
 def grids(form: DualForm) -> list[VertexGrid]:

@@ -1,24 +1,28 @@
 """One node of a search over intervals: bounding it, tightening it, and splitting it."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from pyomo_rsa.bounds.mccormick.blocking import Blocking
 from pyomo_rsa.bounds.mccormick.envelope import Envelope, Relaxed
+from pyomo_rsa.bounds.mccormick.planes import Planes, norms_of
 from pyomo_rsa.bounds.mccormick.rays import Ray, minimal
+from pyomo_rsa.bounds.mccormick.reaching import Place, Reacher, touching
 from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.vertex_grid import VertexGrid, vertex_grid
+from pyomo_rsa.search.pairing import PAIRED, side_by_side
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.search.support import Support
 from pyomo_rsa.search.tripwire import CutOff
 
 _PAD = 1e-7  # added to each tightened end, relative, so that the LP keeps an interior
+_BATCHES = 4, 8  # an envelope's solves between two changes, for a small LP and a large one
+_PASSES = 30
 
 
 @dataclass
@@ -66,11 +70,12 @@ class NodeSolver:
         k = form.outer.size
         point = sub.bracket.incumbent
         slopes = np.zeros(k) if point is None else (sub.lp.B.T @ point.y)[form.outer_at] + form.d
-        typical = np.abs(slopes) + 1e-3 * np.abs(root.g).max(axis=0)
-        self.envelope = Envelope(form, typical, sub.clock)
-        sub.search.warm(self.envelope.lp, form)
-        if point is not None and form.inner.cones:
-            self.envelope.lp.touch(point.u[form.inner_at])
+        self._typical = np.abs(slopes) + 1e-3 * np.abs(root.g).max(axis=0)
+        self.envelope, self._large = self._envelope(), form.inner.A.nnz >= PAIRED
+        self.reacher = Reacher(self.envelope, self.rays, self._large)
+        self._ready: list[Reacher] = []
+        self._twin: Reacher | None = None
+        self.planes, self._norms, self._spent = Planes.none(k), norms_of(form.outer), 0.0
         self.known: Vector | None = None  # the tripwire's duals, where nodes must keep them
         self.support = Support(form.outer, sub.clock)
         self.grids: list[VertexGrid] = []
@@ -91,9 +96,18 @@ class NodeSolver:
                 self.grids.append(grid)
                 self.on_grid[grid.at] = True
 
+    def _envelope(self) -> Envelope:
+        sub, form = self.sub, self.form
+        envelope = Envelope(form, self._typical, sub.clock)
+        sub.search.warm(envelope.lp, form)
+        if (point := sub.bracket.incumbent) is not None and form.inner.cones:
+            envelope.lp.touch(point.u[form.inner_at])
+        return envelope
+
     @property
     def effort(self) -> float:
-        return self.envelope.lp.effort + self.sub.search.effort
+        solved = self.reacher.effort + (self._twin.effort if self._twin else 0.0)
+        return solved + self._spent + self.sub.search.effort
 
     @contextmanager
     def watching(self, step: str, nodes: list[Node]) -> Iterator[None]:
@@ -115,12 +129,15 @@ class NodeSolver:
 
     def narrow(self, node: Node) -> bool:
         """Apply the grids' rules and load the node. False if nothing is left of it."""
-        for grid in self.grids:
-            if not node.empty:
-                grid.narrow(node.z, node.g)
+        self._narrow_by_grids(node)
         if not node.empty:
             self.envelope.load(node.z, node.g)
         return not node.empty
+
+    def _narrow_by_grids(self, node: Node) -> None:
+        for grid in self.grids:
+            if not node.empty:
+                grid.narrow(node.z, node.g)
 
     def bound(self, node: Node, enough: float) -> Relaxed | None:
         """Lower the node's bound: to -inf if it is empty. None unless there is a solution."""
@@ -146,73 +163,87 @@ class NodeSolver:
         return np.tile((node.z[0] < node.z[1]) & (node.g[0] < node.g[1]), (2, 1))
 
     def tighten(
-        self, node: Node, floor: float, wanted: Mask, budget: float, highest: bool = False
+        self,
+        node: Node,
+        floor: float,
+        wanted: Callable[[Node], Mask],
+        budget: float,
+        highest: bool = False,
     ) -> None:
-        """Shrink the wanted ends of g to the points that can reach `floor`, widest first.
+        """Shrink each wanted end of g once, to the points that can reach `floor`.
 
-        With `highest`, only a maximum of the form has to be kept.
+        With `highest`, only a maximum of the form has to be kept, and the bracket's target is
+        enough. A large LP is maximised before each batch, so that its solves start feasible.
         """
-        envelope = self.envelope
-        envelope.require(floor)
-        wanted, blocking = wanted.copy(), None
-        if highest and self.on_ball.any() and not self.rays:
-            blocking = Blocking(envelope, node.z, node.g, self.on_ball)
-        for index in np.argsort(node.g[0] - node.g[1], kind="stable"):
-            settled = self.on_grid[index] or self.on_ball[index] or not wanted[:, index].any()
-            for name, side in itertools.product("g" if settled else "gz", (0, 1)):
-                if name == "g" and not wanted[side, index]:
-                    continue
-                if self.effort > budget or self.sub.clock.expired:
+        enough = max(self.sub.bracket.target, floor) if highest else floor
+        settled, begun = self.on_grid | self.on_ball, False
+        left = np.array([np.ones(node.g.shape, bool), [~settled, ~settled]])
+        while self.effort <= budget and not self.sub.clock.expired:
+            if self._large or not begun:
+                self.propagate(node, floor)
+                if self.bound(node, enough) is None or node.bound < enough:
                     return
-                blocked = blocking.reach(index, side) if blocking and name == "g" else None
-                if blocked is not None:
-                    end = blocked
-                elif name == "g" and self.rays:
-                    end = self.reach(node, index, side, max(budget, self.effort + 1.0))[0]
-                else:
-                    end = envelope.reach(name, index, side)
-                if np.isinf(end):
-                    return
-                if not np.isnan(end):
-                    node.move(name, index, side, end)
-                if not (np.isnan(end) or self.rays) and blocked is None:
-                    # An end that this solution reaches cannot be moved, so it is not tried.
-                    wanted &= np.abs(node.g - envelope.marginals) > 0.02 * np.ptp(node.g, axis=0)
-            if not self.narrow(node):
+                self._begin(node, floor, self.on_ball & highest)
+            elif not self.narrow(node):
+                return
+            begun, ends = True, wanted(node)
+            places = self._in_order(node, left & np.array([ends, [ends.any(axis=0)] * 2]))
+            if not places:
+                return
+            count, solves = len(self._ready), _BATCHES[self._large]
+            calls = [
+                partial(reacher.sweep, node.g, places[first::count], solves)
+                for first, reacher in enumerate(self._ready)
+            ]
+            for found in side_by_side(calls, self.sub.threads):
+                self.planes = self.planes.joined(found.planes)
+                for marginals in found.touched:
+                    left[0] &= ~touching(node.g, marginals)
+                for (kind, side, index), end in found.ends.items():
+                    if np.isinf(end):
+                        return
+                    left[kind, side, index] = False
+                    if not np.isnan(end):
+                        node.move("gz"[kind], index, side, end)
+        self.propagate(node, floor)
+
+    def _begin(self, node: Node, floor: float, on_ball: Mask) -> None:
+        """Whether a twin shares the batch depends on the LP, and never on the cores."""
+        self._ready = [self.reacher]
+        if self._large:
+            self._twin = twin = self._twin or Reacher(self._envelope(), self.rays, True)
+            twin.envelope.load(node.z, node.g)
+            precision = abs(self.sub.bracket.target - self.sub.bracket.floor)
+            if self.envelope.flat:
+                twin.envelope.lp.basis = self.envelope.lp.basis
+            if self.envelope.flat or twin.envelope.maximise(floor, precision)[0] == "optimal":
+                self._ready.append(twin)
+        for reacher in self._ready:
+            reacher.begin(node.z, node.g, floor, on_ball)
+
+    def propagate(self, node: Node, floor: float) -> None:
+        """Shrink g by the planes and the grids' rules, for as long as that pays."""
+        for _ in range(_PASSES if len(self.planes.rows) else 0):
+            if node.empty:
+                return
+            low, high = node.g
+            ends = self.planes.narrowed(node.z, node.g, floor, self._norms)
+            pad = _PAD * (np.abs(ends) + high - low) + 1e-9
+            widths = high - low
+            node.g[:] = np.sort(np.clip(ends + [[-1], [1]] * pad, low, high), axis=0)
+            self._narrow_by_grids(node)
+            self._spent += 2e-4 + 4e-8 * self.planes.rows.size
+            if (node.g[1] - node.g[0]).sum() >= 0.98 * widths.sum():
                 return
 
-    def reach(
-        self, node: Node, index: int, side: int, budget: float, held: tuple[int, ...] = ()
-    ) -> tuple[float, Relaxed | None]:
-        """How far one of g can go with minimal duals, and the solution that goes furthest.
-
-        A solution that can still move back along a ray is replaced by one for each blocker.
-        The rays in `held` are blocked already, whatever room rounding leaves them.
-        """
-        sign, end = 2 * side - 1, self.envelope.reach("g", index, side, again=bool(held))
-        if not np.isfinite(end):
-            return end, None
-        relaxed = self.envelope.solution()
-        near = 1e-3 * np.ptp(node.g[:, index])
-        stuck = sign * (node.g[side, index] - end) <= near
-        rooms = [0.0 if i in held else ray.room(relaxed.v) for i, ray in enumerate(self.rays)]
-        gains = [sign * ray.slope[index] * room for ray, room in zip(self.rays, rooms, strict=True)]
-        if stuck and max(gains, default=0.0) <= near:
-            gains = rooms  # other rays may be holding the floor up
-        if max(gains, default=0.0) <= near or self.effort > budget:
-            return end, relaxed
-        chosen = int(np.argmax(gains))
-        ray = self.rays[chosen]
-        furthest: tuple[float, Relaxed | None] = (-sign * np.inf, None)
-        for blocker, limit in zip(ray.blockers, ray.limits, strict=True):
-            with self.envelope.hold(blocker, limit):
-                found = self.reach(node, index, side, budget, (*held, chosen))
-            if np.isnan(found[0]) or self.effort > budget:
-                return end, relaxed
-            if sign * (end - found[0]) <= near / 10:
-                return end, found[1]
-            furthest = max(furthest, found, key=lambda pair: sign * pair[0])
-        return furthest
+    def _in_order(self, node: Node, ends: Mask) -> list[Place]:
+        """Those that loosen the products most go first. On a grid, that is the far end of g."""
+        width = node.g[1] - node.g[0]
+        far = np.maximum(node.g * [[-1], [1]], 0) + 1e-3 * width
+        worth = np.where(self.on_grid, far, width) * (self.root.z[1] - self.root.z[0])
+        places = np.argwhere(ends)
+        order = np.lexsort((places[:, 2], -worth[places[:, 1], places[:, 2]]))
+        return list(map(tuple, places[order].tolist()))
 
     def branch(self, node: Node, relaxed: Relaxed) -> list[Node]:
         """Two nodes that cover this one; none if the relaxation has no error left to remove."""

@@ -4,16 +4,21 @@ If the region lies in the convex hull of points far out along its axes, convexit
 value by theirs. The same solves bound the marginal values, far sooner than tightening can.
 """
 
+import itertools
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.folding import fold
 from pyomo_rsa.problem.pieces import simplified
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.pairing import side_by_side
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.search.support import Support
 
@@ -48,49 +53,59 @@ class Probes:
             return np.inf
         return self.base + self.most(np.maximum((self.rise / self.stretch).max(axis=0), 0))
 
-    def narrow(self, g: Vector, floor: float) -> None:
-        """Shrink finite intervals for g to the duals that reach `floor` somewhere.
-
-        Duals worth `loss` less than the best at the centre have a slope of at most
-        (rise + loss) / stretch. And to reach the floor they must win that loss back.
-        """
-        known, before = self.stretch > 0, np.inf
-        for _ in range(200):
-            gain = self.most(np.abs(g).max(axis=0) * self.half)
-            if gain > 0.999 * before:
-                return
-            before, loss = gain, self.base - floor + gain + 1e-7 * max(abs(floor), 1.0)
-            slope = np.full(g.shape, np.inf)
-            slope[known] = (self.rise + loss)[known] / (self.stretch * self.half)[known]
-            g[0], g[1] = np.maximum(g[0], -slope[0]), np.minimum(g[1], slope[1])
+    @property
+    def planes(self) -> Planes:
+        """No duals are worth more at a point than the value there."""
+        side, index = np.nonzero(self.stretch)
+        z = np.tile(self.hull.lower + self.half, (len(index) + 1, 1))
+        z[np.arange(len(index)), index] += (2 * side - 1) * (self.stretch * self.half)[side, index]
+        values = self.base + np.r_[self.rise[side, index], 0.0]
+        limits = values + 1e-7 * np.maximum(np.abs(values) + abs(self.base), 1.0)
+        return Planes(np.c_[np.ones(len(z)), limits, -z])
 
 
-def probe(sub: Subproblem, form: DualForm) -> Probes | None:
+def probe(sub: Subproblem, form: DualForm) -> Planes | None:
     """Make the re-solves, and prove their bound if they have one."""
     assert sub.bracket.incumbent is not None
     region, centre = simplified(form.outer)
     half = np.maximum(region.upper - centre, centre - region.lower)
-    evaluator = Evaluator(fold(form, sub.bracket.incumbent.u), sub.clock)
+    lp = fold(form, sub.bracket.incumbent.u)
+    evaluator = Evaluator(lp, sub.clock)
     base = evaluator.solve(centre)
     if not base.solved or base.edge:
         return None
     hull = replace(region, lower=centre - half, upper=centre + half)
     found = Probes(hull, base.value, *np.zeros((2, 2, len(centre))))
-    basis, least = evaluator.simplex.basis, found.most(np.ones(len(centre)))
-    # Proving a far point infeasible can take longer than all the other solves together.
-    evaluator.simplex.patience = 200 + evaluator.simplex.rows // 2
-    for done, (index, side) in enumerate(np.ndindex(len(centre), 2)):
-        for factor in _TRIES:
-            z = centre.copy()
-            z[index] += (2 * side - 1) * factor * least * half[index]
-            evaluator.simplex.basis = basis
-            if (point := evaluator.solve(z)).solved and not point.edge:
-                found.stretch[side, index] = factor * least
-                found.rise[side, index] = point.value - base.value
-                break
-        if done == 15 and np.count_nonzero(found.stretch > least) < 8:
+    basis, count = evaluator.simplex.basis, len(centre)
+    lanes = [_Prober(own, basis, found, centre) for own in (evaluator, Evaluator(lp, sub.clock))]
+    for batch in (range(min(count, 8)), range(8, count)):
+        calls = [partial(lane.stretch, batch[first::2]) for first, lane in enumerate(lanes)]
+        side_by_side(calls, sub.threads)
+        if np.count_nonzero(found.stretch > lanes[0].least) < 8:
             break  # the LP has too little room for this to pay
     if found.bound < np.inf:
         sub.bracket.feasible |= form.whole
         sub.prove(found.bound, "stretching")
-    return found
+    return found.planes
+
+
+class _Prober:
+    """Each writes only the coordinates that it is given, so two can work at once."""
+
+    def __init__(self, evaluator: Evaluator, basis: Any, found: Probes, centre: Vector) -> None:
+        self.evaluator, self.basis, self.found, self.centre = evaluator, basis, found, centre
+        self.least = found.most(np.ones(len(centre)))
+        # Proving a far point infeasible can take longer than all the other solves together.
+        evaluator.simplex.patience = 200 + evaluator.simplex.rows // 2
+
+    def stretch(self, indices: range) -> None:
+        found, evaluator = self.found, self.evaluator
+        for index, side in itertools.product(indices, (0, 1)):
+            for factor in _TRIES:
+                z = self.centre.copy()
+                z[index] += (2 * side - 1) * factor * self.least * found.half[index]
+                evaluator.simplex.basis = self.basis
+                if (point := evaluator.solve(z)).solved and not point.edge:
+                    found.stretch[side, index] = factor * self.least
+                    found.rise[side, index] = point.value - found.base
+                    break

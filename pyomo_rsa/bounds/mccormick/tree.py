@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver, known_duals
+from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.bounds.mccormick.rays import Ray
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
@@ -19,9 +20,14 @@ class Tree:
     """The open nodes of one search. `marginals` must hold at some scenario that is highest."""
 
     def __init__(
-        self, sub: Subproblem, form: DualForm, rays: tuple[Ray, ...], marginals: Vector
+        self,
+        sub: Subproblem,
+        form: DualForm,
+        rays: tuple[Ray, ...],
+        marginals: Vector,
+        planes: Planes,
     ) -> None:
-        self.sub, self.form, self.rays = sub, form, rays
+        self.sub, self.form, self.rays, self.planes = sub, form, rays, planes
         self.root = Node(np.array([form.outer.lower, form.outer.upper]), marginals)
         self.nodes = [self.root.copy()]
         self.retired = -math.inf  # the highest bound on all that is no longer open
@@ -49,12 +55,12 @@ class Tree:
         tasks = []
         for nodes in shares:
             rest = max([self.retired, *(other[0].bound for other in shares if other is not nodes)])
-            arguments = (self.form, self.rays, self.root, nodes, rest, self.split, budget / fan)
-            tasks.append(Task(self.sub, _explore, arguments))
+            known = (self.form, self.rays, self.root, self.planes)
+            tasks.append(Task(self.sub, _explore, (*known, nodes, rest, self.split, budget / fan)))
         results = yield tasks
-        self.nodes = [node for nodes, _, _ in results for node in nodes]
-        self.retired = max(self.retired, *(retired for _, retired, _ in results))
-        self.split = any(split for _, _, split in results)
+        heaps, retired, splits, planes = zip(*results, strict=True)
+        self.nodes = [node for nodes in heaps for node in nodes]
+        self.retired, self.split, self.planes = max(self.retired, *retired), any(splits), planes[0]
         self.sub.prove(self.bound, _method(self.split))
 
 
@@ -67,14 +73,15 @@ def _explore(
     form: DualForm,
     rays: tuple[Ray, ...],
     root: Node,
+    planes: Planes,
     nodes: list[Node],
     rest: float,
     split: bool,
     budget: float,
-) -> tuple[list[Node], float, bool]:
-    """Returns the nodes still open, the bound on those retired, and whether any was split."""
+) -> tuple[list[Node], float, bool, Planes]:
+    """Returns the open nodes, the bound on those retired, whether any was split, and the planes."""
     solver, bracket = NodeSolver(sub, form, root, rays), sub.bracket
-    solver.known = known_duals(sub, form, rays)
+    solver.known, solver.planes = known_duals(sub, form, rays), planes
     heap = [node.copy() for node in nodes]
     retired, first = -math.inf, True
     while heap and solver.effort < budget and not (sub.clock.expired or bracket.closed):
@@ -91,12 +98,14 @@ def _explore(
         for child in children:
             heapq.heappush(heap, child)
         sub.prove(max(rest, retired, heap[0].bound if heap else -math.inf), _method(split))
-    return heap, retired, split
+    return heap, retired, split, solver.planes
 
 
 def _process(solver: NodeSolver, node: Node, budget: float) -> list[Node]:
     """What replaces the node: itself tightened, its halves, or nothing if it is done with."""
     bracket = solver.sub.bracket
+    with solver.watching("the planes", [node]):
+        solver.propagate(node, bracket.floor)
     relaxed = solver.bound(node, bracket.target)
     if relaxed is None or node.bound <= bracket.target:
         return []
@@ -105,7 +114,7 @@ def _process(solver: NodeSolver, node: Node, budget: float) -> list[Node]:
         return []
     before = node.bound - bracket.floor
     with solver.watching("tightening", [node]):
-        solver.tighten(node, bracket.floor, solver.open_ends(node), 1.5 * budget, highest=True)
+        solver.tighten(node, bracket.floor, solver.open_ends, 1.5 * budget, highest=True)
     relaxed = solver.bound(node, bracket.target)
     if relaxed is None or node.bound <= bracket.target:
         return []

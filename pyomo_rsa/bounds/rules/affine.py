@@ -66,8 +66,8 @@ class LearnedRule(OnMarginals):
 
     def cost(self) -> float:
         # Tightening is slow at the edge of feasibility, where a rule is at its best.
-        far = (0.02 if self.marginals.enclosure.rays else 0.2) * self.bracket.size
-        return 0.7 if self.bracket.bound - self.bracket.floor > far else 3.1
+        far, early = (0.02, 0.7) if self.marginals.enclosure.rays else (0.2, 1.5)
+        return early if self.bracket.bound - self.bracket.floor > far * self.bracket.size else 3.1
 
     def step(self) -> Plan[None]:
         cuts = len(self.marginals.enclosure.rays)
