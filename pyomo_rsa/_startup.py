@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-_UNUSED = ("scipy.stats", "scipy.spatial")
+_UNUSED = ("scipy.stats", "scipy.spatial", "scipy.integrate")
 
 
 def import_scipy_alone() -> None:

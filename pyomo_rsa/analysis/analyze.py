@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pyomo_rsa.analysis.runner import Job
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.analysis.supervision import Supervisor
 from pyomo_rsa.analysis.varying_ends import VaryingAnalysis
-from pyomo_rsa.analysis.workers import Workers
+from pyomo_rsa.analysis.workers import Workers, has_two_cores
 from pyomo_rsa.bounds.feasibility import Feasibility
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import NoOptimumError
@@ -32,6 +33,7 @@ from pyomo_rsa.report.numbers import difference
 from pyomo_rsa.report.progress import Progress
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.corners import corner
+from pyomo_rsa.search.pairing import side_by_side
 
 logger = logging.getLogger(__name__)
 
@@ -123,9 +125,10 @@ def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
     first = scaled.first_point()
     clock = supervisor.begin()
 
-    known = [first]
+    known, threads = [first], problem.lp.large and has_two_cores(options.executor)
     if problem.lp.large:
-        known += [corner(problem, scaled.lp, sign, first, clock) for sign in (1, -1)]
+        corners = [partial(corner, problem, scaled.lp, sign, first, clock) for sign in (1, -1)]
+        known += side_by_side(corners, clock, threads)
     checks, jobs = {}, {}
     for case, sub in subs.items():
         for point in known:
@@ -171,7 +174,7 @@ def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
     )
     if options.explain:
         points = {case: scaled.incumbent(case, subs[case].bracket) for case in ends}
-        result = explained(result, scaled, points, overtime, spare=0.25)
+        result = explained(result, scaled, points, overtime, spare=0.25, threads=threads)
     return result
 
 

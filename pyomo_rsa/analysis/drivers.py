@@ -7,13 +7,14 @@ a basis stays optimal the marginal values are affine, and the midpoint rule is e
 
 import heapq
 import logging
+import time
 from itertools import pairwise
 
 import numpy as np
 
 from pyomo_rsa.analysis.segments import LinePath, Segment
 from pyomo_rsa.clock import UNLIMITED, Clock
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.basis import Basis
 from pyomo_rsa.problem.instance import Problem
 from pyomo_rsa.problem.matrices import diagonal
@@ -48,12 +49,17 @@ def drivers(
         return Shares()
     lp = problem.lp.substitute(np.zeros(len(change)), diagonal(change))
     scaling = scaling or equilibrate(lp)
-    path = LinePath(scaling.apply(lp), clock)
+    path, began = LinePath(scaling.apply(lp), clock), time.time()
     first = path.segment(0.0, bases[0])
+    before = path.basic if first else None
     last = first and path.segment(1.0, bases[1])
     if first is None or last is None:
         return Shares()
-    total, doubt, unseen = _integrate(_cover(path, first, last))
+    effort = _EFFORT if clock.remaining < np.inf else np.inf
+    if _least_effort(path, before) > effort:
+        # A few solves in between still improve the estimate, but each starts from afar.
+        effort = 0.0 if clock.remaining < 30 * (time.time() - began) else effort / 5
+    total, doubt, unseen = _integrate(_cover(path, first, last, effort))
     # What is missing goes to the entries whose marginal values changed where nobody looked.
     weight = doubt if doubt.any() else np.abs(total)
     if weight.any():
@@ -66,13 +72,20 @@ def drivers(
     return shares
 
 
-def _cover(path: LinePath, first: Segment, last: Segment) -> list[Segment]:
+def _least_effort(path: LinePath, before: Mask | None) -> float:
+    """Of visiting every kink, if each brings one new member into the basis."""
+    if before is None or (after := path.basic) is None:
+        return 0.0
+    return 5e-7 * len(after) * np.count_nonzero(after & ~before)
+
+
+def _cover(path: LinePath, first: Segment, last: Segment, effort: float) -> list[Segment]:
     """Stretches that cover the path. The widest hole goes first, so stopping early is cheap."""
     found = [first, last]
     holes = [(first.end - last.start, first.end, last.start)]
-    budget = path.effort + (_EFFORT if path.clock.remaining < np.inf else np.inf)
+    budget = path.effort + effort
     while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES:
-        if path.clock.expired or path.effort > budget:
+        if path.clock.expired or path.effort >= budget:
             break
         _, start, end = heapq.heappop(holes)
         # Off centre, since round data put their kinks at round fractions of the path.

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.search.evaluate import Point
+from pyomo_rsa.search.pairing import side_by_side
 
 ANY_SCENARIO = "Time ran out, so the infeasible scenario may move more entries than it must."
 _ANY_PLAN = (
@@ -28,6 +30,7 @@ def explained(
     points: dict[str, Point],
     clock: Clock,
     spare: float = 0.0,
+    threads: bool = False,
 ) -> Result:
     """The result with as much as the time allows, or as was done at Ctrl-C.
 
@@ -36,6 +39,12 @@ def explained(
     longer = Clock(clock.deadline + spare)
     nominal = result.nominal_solution or nominal_plan(scaled)
     ends, near = result.cases, set()
+    rest = Clock(clock.deadline, clock)
+
+    def add_drivers(name: str, waiting: int) -> None:
+        share = rest.share(1 if threads else 1 / waiting)
+        ends[name] = with_drivers(scaled, ends[name], points[name], share)
+
     with contextlib.suppress(KeyboardInterrupt):
         if result.infeasible_scenario is not None:
             result = _with_conflict(result, scaled, longer.share(0.5))
@@ -45,9 +54,8 @@ def explained(
             near.add(name)
             if share.expired and ends[name].changes and ends[name].solution is before.solution:
                 result = replace(result, notes=(*result.notes, _ANY_PLAN.format(name)))
-        for done, (name, point) in enumerate(points.items()):
-            share = clock.share(1 / (len(points) - done))
-            ends[name] = with_drivers(scaled, ends[name], point, share)
+        calls = [partial(add_drivers, name, len(points) - i) for i, name in enumerate(points)]
+        side_by_side(calls, rest, threads)
     for name in points.keys() - near:  # after Ctrl-C, since no changes would be a claim
         ends[name] = with_changes(scaled, ends[name], points[name], nominal, Clock(0.0))
     return replace(result, best=ends.get("best"), worst=ends.get("worst"), nominal_solution=nominal)

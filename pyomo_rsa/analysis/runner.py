@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_rsa.analysis.workers import Workers
+from pyomo_rsa.analysis.workers import Workers, has_two_cores
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.search.bracket import Bracket
 from pyomo_rsa.search.subproblem import End, Plan, Task
@@ -106,9 +106,8 @@ def _begin(
     """Hand the job's next task to the executor, or else run it here."""
     number, (task, fork) = job.begun, job.batch[job.begun]
     active = sum(not other.finished for other in jobs)
-    away = executor is not None
+    away, fork.threads = executor is not None, has_two_cores(executor)
     if isinstance(executor, Workers):
-        fork.threads = executor.cores > 1
         shared = sum(len(other.batch) - len(other.outcomes) for other in jobs) > 1
         away = shared and len(running) < executor.ready
         if shared and not away:

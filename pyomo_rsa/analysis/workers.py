@@ -106,6 +106,11 @@ class Workers(Executor):
             self._serving.discard(process.pid)
 
 
+def has_two_cores(executor: Executor | None) -> bool:
+    """Whether work may use a second thread. A user's executor decides that by itself."""
+    return isinstance(executor, Workers) and executor.cores > 1
+
+
 def serve() -> None:
     """A worker's life: answer each call on standard input, with what it logged."""
     answers = os.fdopen(os.dup(1), "wb")

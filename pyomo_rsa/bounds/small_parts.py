@@ -8,7 +8,7 @@ left are tried in turn.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from pyomo_rsa.problem.matrices import (
 from pyomo_rsa.problem.rounding import CANCELLED, PAD, net
 from pyomo_rsa.problem.vertices import meeting_points
 from pyomo_rsa.search.evaluate import Evaluator
+from pyomo_rsa.search.pairing import side_by_side
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
 METHOD = "vertices by parts"
@@ -179,8 +180,9 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
     highest, best = np.full(len(gains), -np.inf), np.zeros(gains.shape)
     for _ in range(_ROUNDS):
         costs, failing = np.zeros(len(part)), np.zeros(len(gains), bool)
-        for at in groups(np.cumsum(parts.nonzeros[part]) // _BATCH):
-            found = _judge(parts, part[at], z[at], sub.clock)
+        batches = groups(np.cumsum(parts.nonzeros[part]) // _BATCH)
+        calls = [partial(_judge, parts, part[at], z[at], sub.clock) for at in batches]
+        for at, found in zip(batches, side_by_side(calls, sub.clock, sub.threads), strict=True):
             if found is None:
                 return
             costs[at], slopes, limits = found

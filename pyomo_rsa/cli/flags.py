@@ -178,7 +178,7 @@ def _parser(prog: str) -> argparse.ArgumentParser:
         metavar="SECONDS",
         type=_seconds,
         default=60.0,
-        help="for the analysis, or 'none' (default: 60)",
+        help="for reading a matrix file and the analysis, or 'none' (default: 60)",
     )
     add("--seed", metavar="N", type=_COUNT, default=0, help="default: 0")
     add(

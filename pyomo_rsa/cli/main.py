@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
+from pyomo_rsa._collector import seldom_collecting
 from pyomo_rsa._startup import import_scipy_alone
 from pyomo_rsa.cli.destinations import check_outputs
 from pyomo_rsa.cli.flags import OUTPUTS, parse
@@ -48,7 +49,7 @@ def main(arguments: list[str] | None = None, prog: str = "pyomo-rsa") -> int:
     os.environ.setdefault("MPLBACKEND", "agg")  # or a script's plt.show() would wait for a click
     try:
         check_outputs(options)
-        with diagnostics(prog, options.quiet, options.verbose) as said:
+        with seldom_collecting(), diagnostics(prog, options.quiet, options.verbose) as said:
             with stdout_to_stderr(), files_read() as opened:
                 answer = _answer(options, opened, said)
             check_outputs(options, opened)  # a rule may have read a file as late as that

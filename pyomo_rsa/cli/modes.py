@@ -1,6 +1,7 @@
 """What each mode of the command computes, and whether its answer is complete."""
 
 import argparse
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,8 +29,11 @@ Work = Callable[[list[str]], Reply]
 
 
 def analysis(options: argparse.Namespace) -> Work:
+    began = time.time()
     model = annotated(options, arrays=not options.hold)
     keywords = _keywords(model, options) | _ends(options)
+    if options.time_limit and not is_python(options.model):  # a script's own time is not ours
+        keywords["time_limit"] -= min(time.time() - began, options.time_limit / 2)
     from pyomo_rsa.analysis.analyze import analyze
 
     def work(said: list[str]) -> Reply:

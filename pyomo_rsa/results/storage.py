@@ -8,7 +8,7 @@ import shutil
 import uuid
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar, overload
@@ -82,19 +82,25 @@ def decode(kind: str, data: Any, reader: schema.Reader) -> dict[str, Any]:
     return reader(data, "")
 
 
-def dump(data: Any, indent: str = "\n") -> str:
+def dump(data: Any) -> str:
     """As `json.dumps` with an indent of 2, whose own way takes seconds for a large plan."""
-    inner = indent + "  "
+    return "".join(_pieces(data, "\n"))
+
+
+def _pieces(data: Any, indent: str) -> Iterator[str]:
+    inner, keyed = indent + "  ", isinstance(data, dict)
     if not (data and isinstance(data, dict | list)):
-        return json.dumps(data, allow_nan=False)
-    if isinstance(data, list) and not {dict, list}.isdisjoint(map(type, data)):
-        return "[" + inner + f",{inner}".join(dump(item, inner) for item in data) + indent + "]"
-    if isinstance(data, dict) and not {dict, list}.isdisjoint(map(type, data.values())):
-        items = (f"{json.dumps(key)}: {dump(item, inner)}" for key, item in data.items())
-        return "{" + inner + f",{inner}".join(items) + indent + "}"
-    # ASCII with escapes survives any console encoding and any shell's redirection.
-    text = json.dumps(data, separators=("," + inner, ": "), allow_nan=False)
-    return text[0] + inner + text[1:-1] + indent + text[-1]
+        yield json.dumps(data, allow_nan=False)
+        return
+    yield "{" if keyed else "["
+    if {dict, list}.isdisjoint(map(type, data.values() if isinstance(data, dict) else data)):
+        # ASCII with escapes survives any console encoding and any shell's redirection.
+        yield from (inner, json.dumps(data, separators=("," + inner, ": "), allow_nan=False)[1:-1])
+    else:
+        for number, key in enumerate(data):
+            yield "," * bool(number) + inner + (f"{json.dumps(key)}: " if keyed else "")
+            yield from _pieces(data[key] if keyed else key, inner)
+    yield indent + ("}" if keyed else "]")
 
 
 def load(source: PathLike | bytes, build: Callable[[Any], _T], kind: str) -> _T:

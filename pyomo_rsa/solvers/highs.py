@@ -1,8 +1,10 @@
 """One HiGHS model kept alive, so that each solve starts from the last basis."""
 
 import logging
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import highspy
@@ -54,7 +56,7 @@ class Simplex:
         )
         if program.A.nnz > _LARGE:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.
-            highs.cbSimplexInterrupt.subscribe(_pass)
+            highs.cbSimplexInterrupt.subscribe(partial(_heed, weakref.ref(self)))
 
     def set_cost(self, cost: Vector) -> None:
         changed = np.flatnonzero(cost != self._cost)
@@ -280,5 +282,6 @@ def _within(tolerance: float) -> dict[str, Any]:
     return {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
 
 
-def _pass(_: Any) -> None:
-    return None
+def _heed(solver: "weakref.ref[Simplex]", event: Any) -> None:
+    """On a second thread, Ctrl-C shows only as a clock that has stopped."""
+    event.interrupt((own := solver()) is not None and own.clock.expired)

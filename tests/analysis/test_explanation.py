@@ -157,7 +157,7 @@ def test_without_a_ray_the_rows_are_dropped_by_solves(monkeypatch):
 def test_with_no_time_left_the_plans_at_hand_are_reported(monkeypatch):
     monkeypatch.setattr(
         "pyomo_rsa.analysis.analyze.explained",
-        lambda *a, spare: explanation.explained(*a[:3], Clock(0)),
+        lambda *a, **_: explanation.explained(*a[:3], Clock(0)),
     )
     result = rsa.analyze(purchase(rsa.Box(lower=5, upper=30)))
     assert result.conflict is None and result.infeasible_scenario["demand"] > 20

@@ -195,7 +195,7 @@ class NodeSolver:
                 partial(reacher.sweep, node.g, places[first::count], solves)
                 for first, reacher in enumerate(self._ready)
             ]
-            for found in side_by_side(calls, self.sub.threads):
+            for found in side_by_side(calls, self.sub.clock, self.sub.threads):
                 self.planes = self.planes.joined(found.planes)
                 for marginals in found.touched:
                     left[0] &= ~touching(node.g, marginals)

@@ -80,7 +80,7 @@ def probe(sub: Subproblem, form: DualForm) -> Planes | None:
     lanes = [_Prober(own, basis, found, centre) for own in (evaluator, Evaluator(lp, sub.clock))]
     for batch in (range(min(count, 8)), range(8, count)):
         calls = [partial(lane.stretch, batch[first::2]) for first, lane in enumerate(lanes)]
-        side_by_side(calls, sub.threads)
+        side_by_side(calls, sub.clock, sub.threads)
         if np.count_nonzero(found.stretch > lanes[0].least) < 8:
             break  # the LP has too little room for this to pay
     if found.bound < np.inf:

@@ -13,7 +13,7 @@ Place = tuple[int, int, int]  # 0 for g or 1 for z, the side, and the coordinate
 
 
 @dataclass
-class Sweep:
+class Batch:
     """Each end that was dealt with: NaN if it stays, and infinite if no point is left at all."""
 
     ends: dict[Place, float] = field(default_factory=dict)
@@ -45,9 +45,9 @@ class Reacher:
         blocks = on_ball.any() and not self.rays
         self._blocking = Blocking(self.envelope, z, g, on_ball) if blocks else None
 
-    def sweep(self, g: Vector, places: list[Place], solves: int) -> Sweep:
+    def sweep(self, g: Vector, places: list[Place], solves: int) -> Batch:
         """Deal with the first few places."""
-        found, stuck = Sweep(), np.zeros(g.shape, bool)
+        found, stuck = Batch(), np.zeros(g.shape, bool)
         for place in places:
             kind, side, index = place
             if kind == 0 and stuck[side, index]:
@@ -60,7 +60,7 @@ class Reacher:
                 break
         return found
 
-    def _end(self, g: Vector, place: Place, found: Sweep, stuck: Mask) -> float:
+    def _end(self, g: Vector, place: Place, found: Batch, stuck: Mask) -> float:
         envelope, (kind, side, index) = self.envelope, place
         if kind == 0 and self.rays:
             return self.reach(g, index, side, self.effort + 1.0)[0]

@@ -84,7 +84,12 @@ class ArrayReader:
     @property
     def column_names(self) -> list[str]:
         names = self._source.column_names
-        return ["column" + index_repr(names[j]) for j in self._columns.tolist()]
+        return [_column(names[j]) for j in self._columns.tolist()]
+
+
+def _column(name: str) -> str:
+    """Pyomo's spelling, by a shortcut for the hundreds of thousands like `flow(a_1)`."""
+    return f"column[{name!r}]" if "(" in name and name[0] != "|" else "column" + index_repr(name)
 
 
 class _RowNames(Sequence[str]):

@@ -189,6 +189,7 @@ class _NameIndex:
 
     def __init__(self, keyword: str, names: dict[str, list[_Member]]) -> None:
         self.keyword, self.names = keyword, names
+        self._all_tidy = not _UNTIDY.search("".join(names))
         self._spelt: dict[Callable[[str], str], dict[str, list[str]]] = {}
 
     def find(self, pattern: str) -> list[Target]:
@@ -205,13 +206,19 @@ class _NameIndex:
         if "(" in pattern or "[" in pattern:
             spellings += [(_square, _square), (_any_case, _any_case), (_square, _label)]
         for of_pattern, of_name in spellings:
-            key, table = of_pattern(pattern), self._table(of_name)
+            key = of_pattern(pattern)
+            if of_name is _tidy and self._all_tidy:  # as in a large file, which needs no table
+                if key in self.names:
+                    return [key]
+                if names := list(filter(_glob(key).match, self.names)):
+                    return names
+                continue
+            table = self._table(of_name)
             names = table.get(key, [])
             if len(names) > 1:
                 raise RSAError(f"'{pattern}' could be any of {listing(names)}. Spell it exactly.")
             if not names and ("*" in key or "?" in key):
-                # Only * and ? are special: brackets belong to the names.
-                glob = re.compile(fnmatch.translate(key.replace("[", "[[]")))
+                glob = _glob(key)
                 names = [name for alias in table if glob.match(alias) for name in table[alias]]
             if names:
                 return names
@@ -220,10 +227,14 @@ class _NameIndex:
     def _table(self, spell: Callable[[str], str]) -> dict[str, list[str]]:
         if spell not in self._spelt:
             table = self._spelt[spell] = defaultdict(list)
-            plain = spell is _tidy and not _UNTIDY.search("".join(self.names))
             for name in self.names:
-                table[name if plain else spell(name)].append(name)
+                table[spell(name)].append(name)
         return self._spelt[spell]
+
+
+def _glob(pattern: str) -> re.Pattern[str]:
+    """Only * and ? are special: brackets belong to the names."""
+    return re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
 
 
 def _folded(name: str) -> str:
