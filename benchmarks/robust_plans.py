@@ -1,6 +1,6 @@
 """`robust_plan` on two published location models, and beside PyROS.
 
-    python -m benchmarks.robust_plans [--instances 0 1] [--budgets 2 4] [--pyros SECONDS]
+    python -m benchmarks.robust_plans [--instances 0 1] [--budgets 2 4] [--pyros 12]
 
 Times are CPU seconds on one core. With --pyros, the sites that the robust plan opens are fixed,
 since PyROS takes no integers, and both choose the sizes.
@@ -62,9 +62,10 @@ def timed(m: pyo.ConcreteModel, *decide: pyo.Var) -> tuple[rsa.RobustPlan, float
     return plan, time.process_time() - started
 
 
-def by_pyros(instance: int, budget: int, opened: list[float], seconds: float) -> str:
-    """Affine rules, with HiGHS for every subproblem: all are LPs.
+def by_pyros(instance: int, budget: int, opened: list[float], seconds: float) -> tuple[str, float]:
+    """How it ended, and the time that it took.
 
+    It has affine rules, and HiGHS for every subproblem: all are LPs.
     PyROS gets the easiest form of the model: no closed sites, and demands that only fall.
     """
     from pyomo.contrib import pyros
@@ -102,14 +103,47 @@ def by_pyros(instance: int, budget: int, opened: list[float], seconds: float) ->
     ending = found.pyros_termination_condition.name
     value = f"{found.final_objective_value:,.0f}" if ending.startswith("robust_") else "nothing"
     spent = time.process_time() - started
-    return f"PyROS {value} in {spent:.1f} s ({ending}, {found.iterations} iterations)"
+    story = f"PyROS {value} in {spent:.1f} s ({ending}, {found.iterations} iterations)"
+    return story, spent
+
+
+def best_affine_rule(instance: int, budget: int, opened: list[float]) -> float:
+    """The guarantee to which PyROS converges, from one LP (Ben-Tal and others 2004)."""
+    (margins, swings), falls = data(instance), range(CUSTOMERS)
+    m, used = pyo.ConcreteModel(), np.flatnonzero(opened).tolist()
+    m.size, m.profit = pyo.Var(used, bounds=(0, None)), pyo.Var()
+    m.rule = pyo.Var(used, falls, range(CUSTOMERS + 1))  # per fall, and last the constant
+    m.charges, m.rows = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+
+    def never_negative(weights: dict, constant: object, slopes: np.ndarray = 0 * swings) -> None:
+        terms = [
+            sum(weight * m.rule[lane, k] for lane, weight in weights.items())
+            for k in range(CUSTOMERS + 1)
+        ]
+        price, *extra = (m.charges.add() for _ in terms)
+        m.rows.add(constant + terms[-1] >= budget * price + sum(extra))
+        for k in falls:
+            m.rows.add(price + extra[k] + terms[k] + slopes[k] >= 0)
+
+    lanes = [(i, j) for i in used for j in falls]
+    for lane in lanes:
+        never_negative({lane: 1}, 0)
+    for i in used:
+        never_negative({(i, j): -1 for j in falls}, m.size[i])
+    for j in falls:
+        never_negative({(i, j): -1 for i in used}, DEMAND, -swings * np.eye(CUSTOMERS)[j])
+    outlay = 0.6 * sum(m.size.values()) + 10_000 * len(used)
+    never_negative({lane: margins[lane] for lane in lanes}, -outlay - m.profit)
+    m.goal = pyo.Objective(expr=m.profit, sense=pyo.maximize)
+    pyo.SolverFactory("appsi_highs").solve(m)
+    return m.profit.value
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--instances", type=int, nargs="+", default=[0, 1])
     parser.add_argument("--budgets", type=int, nargs="+", default=BUDGETS, choices=BUDGETS)
-    parser.add_argument("--pyros", type=float, metavar="SECONDS", help="its time limit")
+    parser.add_argument("--pyros", type=float, metavar="TIMES", help="its limit over our time")
     options = parser.parse_args()
     m = facility_location.build()
     plan, seconds = timed(m, m.open, m.size)
@@ -129,8 +163,11 @@ def main() -> int:
                 opened = [plan.decisions[v.name] for v in m.open.values()]
                 m = sites(instance, budget, opened)
                 plan, seconds = timed(m, m.size)
-                rival = by_pyros(instance, budget, opened, options.pyros)
-                print(f"  sites fixed: {plan.value:,.0f} in {seconds:.1f} s; {rival}", flush=True)
+                rival, needed = by_pyros(instance, budget, opened, options.pyros * seconds)
+                affine = best_affine_rule(instance, budget, opened)
+                met.append(needed >= 10 * seconds and plan.value >= affine - 1e-6 * affine)
+                line = f"  sites fixed: {plan.value:,.0f} in {seconds:.1f} s; {rival}"
+                print(f"{line}; the best affine rule {affine:,.0f}", flush=True)
     print(f"{sum(met)} of {len(met)} targets met")
     return int(not all(met))
 
