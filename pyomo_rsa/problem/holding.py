@@ -16,7 +16,7 @@ from pyomo_rsa.problem.instance import (
 )
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import diagonal, selection, smallest, sparse, stack, zeros
-from pyomo_rsa.problem.rounding import CANCELLED, PAD, net
+from pyomo_rsa.problem.rounding import CANCELLED, net
 from pyomo_rsa.problem.varying import Coefficients
 
 _MISS = 1e-7  # of a row's terms, by which values that a solver gave may miss it
@@ -47,9 +47,10 @@ def hold_columns(problem: MixedProblem, columns: Indices, values: Vector) -> Mix
             raise BrokenRow(f"lower({name})", -value)
     level, free = np.zeros(len(lp.c)), np.ones(len(lp.c), bool)
     level[columns], free[columns] = values, False
-    lp = _without_big_terms(lp, moving, np.where(level % 1 == 0, level, 0.0))
+    lp, noise = _without_big_terms(lp, moving, np.where(level % 1 == 0, level, 0.0))
     terms = np.abs(lp.b) + abs(lp.A) @ np.abs(level)
     lp, moving = _substituted(lp, moving, level, free)
+    lp = replace(lp, b=np.where(np.abs(lp.b) > noise, lp.b, 0.0))
 
     alive = np.diff(lp.A.indptr) + np.diff(lp.B.indptr) > 0
     alive[moving.rows] = True
@@ -96,16 +97,25 @@ def without_columns(lp: ParametricLP, level: Vector, free: Vector) -> Parametric
     )
 
 
-def _without_big_terms(lp: ParametricLP, moving: Coefficients, whole: Vector) -> ParametricLP:
-    """Big-M terms of whole numbers move to the right first, lest a row be forgiven a share."""
+def _without_big_terms(
+    lp: ParametricLP, moving: Coefficients, whole: Vector
+) -> tuple[ParametricLP, Vector]:
+    """Big-M terms of whole numbers move to the right first, lest a row be forgiven a share.
+
+    Also returns how much of each right-hand side may be only their rounding.
+    """
     least = np.minimum(smallest(lp.A), smallest(lp.B))
     np.minimum.at(least, moving.rows, np.abs(moving.weights))
     big = lp.A.tocoo(copy=True)
     big.data *= (np.abs(big.data) > _BIG * least[big.row]) & (whole[big.col] != 0)
     moved = abs(big) @ np.abs(whole)
     b, terms = lp.b - big @ whole, (moved > 0) * np.abs(lp.b) + moved
-    b[np.abs(b) <= np.clip(_DUST, PAD * terms, CANCELLED * terms)] = 0.0
-    return replace(lp, A=sparse(lp.A - big), b=b)
+    # 0.3 + M has lost digits, so a short decimal within that loss is taken as what was meant.
+    lost = np.spacing(terms) * (moved > 0)
+    scale = 10.0 ** np.floor(-np.log10(np.clip(10 * lost, 1e-22, 1.0)))
+    short = np.round(b * scale) / scale
+    b = np.where((np.abs(short - b) <= lost) & (10 * lost <= 1), short, b)
+    return replace(lp, A=sparse(lp.A - big), b=b), np.clip(_DUST, lost, CANCELLED * terms)
 
 
 def _substituted(
