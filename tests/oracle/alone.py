@@ -14,6 +14,7 @@ from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.bounds import schedule
 from pyomo_rsa.bounds.argument import Argument
 from pyomo_rsa.bounds.bilinear.global_solve import bound_globally
+from pyomo_rsa.bounds.mccormick import nodes
 from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
@@ -59,9 +60,14 @@ def search_off():
         yield
 
 
+def with_planes():
+    """A small LP is tightened as a large one is, with planes and a twin envelope."""
+    return mock.patch.object(nodes, "PAIRED", 0)
+
+
 @contextmanager
 def as_if_large():
-    with mock.patch.object(ParametricLP, "large", True):  # noqa: SIM117
+    with mock.patch.object(ParametricLP, "large", True), with_planes():  # noqa: SIM117
         with mock.patch.object(scaled_problem, "PRESOLVE_FROM", 0):
             yield
 
