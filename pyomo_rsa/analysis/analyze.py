@@ -128,7 +128,10 @@ def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
     known, threads = [first], problem.lp.large and has_two_cores(options.executor)
     if problem.lp.large:
         corners = [partial(corner, problem, scaled.lp, sign, first, clock) for sign in (1, -1)]
-        known += side_by_side(corners, clock, threads)
+        try:
+            known += side_by_side(corners, clock, threads)
+        except KeyboardInterrupt:
+            supervisor.interrupt()
     checks, jobs = {}, {}
     for case, sub in subs.items():
         for point in known:

@@ -28,6 +28,11 @@ class Supervisor:
         self.clock = Clock(self.started + self._limit - reserve)
         return self.clock
 
+    def interrupt(self) -> None:
+        """For a Ctrl-C that came before `run`."""
+        self.interrupted = True
+        self.clock.stop()
+
     def run(
         self, jobs: dict[str, Job], brackets: dict[str, Bracket], factor: Callable[[str], float]
     ) -> Clock:
@@ -40,7 +45,7 @@ class Supervisor:
                 foreign = not isinstance(executor, Workers | None)
                 with noting_interrupts(self.clock.stop, patience=int(foreign)) as marks:
                     drive(list(jobs.values()), self.clock, executor)
-                self.interrupted = bool(marks)
+                self.interrupted |= bool(marks)
             except KeyboardInterrupt:
                 self.interrupted = True
         for bracket in brackets.values():

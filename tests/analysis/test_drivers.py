@@ -99,3 +99,11 @@ def test_analyze_gives_drivers_and_a_scenario_to_realize():
     assert worst.drivers == pytest.approx({"demand": 74 / 3, "price": 58 / 3})
     assert worst.drivers_exact
     assert (worst.realize(m).demand.value, m.demand.value) == pytest.approx((14, 8))
+
+
+def test_drivers_that_cannot_finish_are_estimated_and_add_up(monkeypatch):
+    monkeypatch.setattr(module, "_EFFORT", 1e-9)
+    change = {"demand": 6.0, "price": 4.0}  # from 8 * 2 to 10 * 5 + 4 * 6, over two kinks
+    found = shares(purchase(WIDE, WIDE), change, clock=Clock.after(60))
+    assert not found.exact and sum(found.values()) == pytest.approx(58)
+    assert shares(purchase(WIDE, WIDE), change).exact

@@ -130,3 +130,13 @@ def test_a_plan_bounds_the_convex_end_of_a_ball(unit, monkeypatch):
     with as_if_large():
         best = rsa.analyze(m, cases="best").best
     assert (best.method, best.bound) == ("convex", pytest.approx((43.5 - 0.4 * 29**0.5) * unit))
+
+
+def test_ctrl_c_at_the_corners_returns_the_first_solve(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyomo_rsa.analysis.analyze.corner", interrupt)
+    with as_if_large():
+        result = rsa.analyze(heat_and_power(4), cores=1)
+    assert (result.worst.status, result.worst.value) == ("interrupted", result.nominal)

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -162,3 +163,17 @@ assert "rsa.scs" in pyomo.environ.SolverFactory
 def test_every_public_name_loads():
     assert all(getattr(rsa, name).__name__ == name for name in rsa.__all__)
     assert set(rsa.__all__) <= set(dir(rsa)) and not hasattr(rsa, "analyse")
+
+
+@pytest.mark.parametrize(("reading", "left"), [(4, 16), (100, 10)])
+def test_reading_a_matrix_file_takes_half_the_time_limit_at_most(
+    plan, run, monkeypatch, reading, left
+):
+    real, limits, ticks = rsa.analyze, [], iter([0, reading])
+    monkeypatch.setattr("pyomo_rsa.cli.modes.time", SimpleNamespace(time=lambda: next(ticks)))
+    monkeypatch.setattr(
+        "pyomo_rsa.analysis.analyze.analyze",
+        lambda m, **k: limits.append(k["time_limit"]) or real(m, **k),
+    )
+    run(plan, "--rhs", "*=1%", "--time-limit", "20")
+    assert limits == [left]
