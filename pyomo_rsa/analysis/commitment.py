@@ -1,27 +1,23 @@
 """`hold`: the variables that are decided before the data are known."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from pyomo.core import Var
 from pyomo.core.base.component import ComponentBase
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_rsa.analysis.integer_plans import nominal_optimum
 from pyomo_rsa.analysis.nearest_plan import nominal_plan
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.errors import NoOptimumError, RSAError
+from pyomo_rsa.modeling.decided import VariableNames
 from pyomo_rsa.modeling.messages import listing, warn
 from pyomo_rsa.modeling.to_problem import read_mixed
 from pyomo_rsa.problem.holding import BrokenRow, hold_columns
 from pyomo_rsa.problem.instance import IntegerProblem, MixedProblem, Problem, VaryingProblem
 
 _WHOLE = 1e-5  # how far a solver may leave an integer from a whole number
-_FORMS = "Give a list of Vars, or a mapping from their names to values."
 
 
 def read_held(model: Any, hold: Any, time_limit: float | None = None) -> MixedProblem:
@@ -30,18 +26,15 @@ def read_held(model: Any, hold: Any, time_limit: float | None = None) -> MixedPr
     problem: MixedProblem = model if is_read else read_mixed(model)
     if hold is None:
         return problem
-    valued = isinstance(hold, Mapping) and not isinstance(hold, ComponentBase)
-    place = {name: j for j, name in enumerate(problem.column_names)}
-    names = _Names(None if is_read else model, place)
-    if valued:
-        given = {name: value for key, value in hold.items() for name in names.of(key)}
-    else:
-        single = isinstance(hold, str | ComponentBase | IndexedComponent_slice)
-        items = [hold] if single or not isinstance(hold, Iterable) else hold
-        given = dict.fromkeys(name for item in items for name in names.of(item))
+    names = VariableNames(None if is_read else model, problem, "hold")
+    # A pandas Series has items, and is no Mapping.
+    valued = hasattr(type(hold), "items") and not isinstance(hold, ComponentBase)
+    pairs = list(hold.items()) if valued else [(hold, None)]
+    given = {name: value for key, value in pairs for name in names.of(key)}
+    place, unused = names.place, names.unused(given)
     values = {name: value for name, value in given.items() if name in place}
-    if given and not values:
-        warn(f"Holding {listing(list(given))} has no effect: the active model uses none of it.")
+    if unused and not values:
+        warn(f"Holding {listing(unused)} has no effect: the active model uses none of it.")
     if values and not valued:
         plan = _nominal(problem, time_limit)
         values = {name: plan[name] for name in values}
@@ -59,43 +52,6 @@ def blame_held(error: NoOptimumError, problem: MixedProblem) -> NoOptimumError:
     return NoOptimumError(f"{error} It has {listing(list(problem.held))} held: try other values.")
 
 
-class _Names:
-    """The names of the single variables that an item of `hold` stands for."""
-
-    def __init__(self, model: Any, columns: Mapping[str, int]) -> None:
-        self.model, self.columns = model, columns
-
-    def of(self, item: Any) -> Iterator[str]:
-        if isinstance(item, str):
-            yield from [item] if item in self.columns else self.of(self._found(item))
-        elif isinstance(item, IndexedComponent_slice):
-            yield from (name for member in item for name in self.of(member))
-        elif not isinstance(item, ComponentBase) or item.ctype is not Var:
-            shown = getattr(item, "name", item)
-            raise RSAError(f"'hold' lists {shown!r}, which is not a Var. {_FORMS}")
-        elif item.is_indexed():
-            yield from (name for member in item.values() for name in self.of(member))
-        elif self.model is not None and item.model() is not self.model:
-            raise RSAError(
-                f"'hold' lists '{item.name}', which is not part of this model. List this model's "
-                "own Var, or its name."
-            )
-        else:
-            yield item.name
-
-    def _found(self, name: str) -> Any:
-        try:
-            found = self.model.find_component(name)
-        except Exception:  # Pyomo's parser has many ways to refuse a name
-            found = None
-        if found is None:
-            near = "".join(
-                f" Did you mean {n!r}?" for n in get_close_matches(name, self.columns, 1)
-            )
-            raise RSAError(f"'hold' names {name!r}, which is no variable of the model.{near}")
-        return found
-
-
 def _nominal(problem: MixedProblem, time_limit: float | None) -> dict[str, float]:
     if isinstance(problem, IntegerProblem):
         plan = nominal_optimum(problem, time_limit)
@@ -111,13 +67,13 @@ def _nominal(problem: MixedProblem, time_limit: float | None) -> dict[str, float
 
 
 def _checked(name: str, value: Any, integer: bool) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
         raise RSAError(f"'hold' gives '{name}' the value {value!r}. Give it a finite number.")
     if integer and abs(math.remainder(value, 1)) > _WHOLE:
         raise RSAError(
             f"'hold' gives the integer variable '{name}' the value {value}. Give it a whole number."
         )
-    return float(round(value) if integer else value)
+    return float(round(float(value)) if integer else value)
 
 
 def _refusal(broken: BrokenRow, values: dict[str, Any]) -> RSAError:

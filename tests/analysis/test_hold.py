@@ -82,6 +82,7 @@ def test_other_coefficients_stay_uncertain():
         ({"open": 0, "size": 1}, "break Constraint 'site' by 2"),
         ({"open": 0, "buy": 1}, "infeasible in every scenario.*'open' and 'buy' held"),
         (["meet"], "'meet', which is not a Var"),
+        ([plant().open == 1], "open  ==  1, which is not a Var"),
         (3, "3, which is not a Var"),
         ([plant().open], "'open', which is not part of this model"),
     ],
@@ -89,6 +90,26 @@ def test_other_coefficients_stay_uncertain():
 def test_refusals(hold, message):
     with pytest.raises(rsa.RSAError, match=message):
         rsa.analyze(plant(), hold=hold, **QUIET)
+
+
+def test_a_block_that_is_analysed_alone_takes_its_own_vars_and_either_name():
+    whole = pyo.ConcreteModel()
+    whole.part = m = plant()
+    for hold in ([m.open, m.size], ["open", "part.size"], [[m.open], m.size.values()]):
+        assert ends(rsa.analyze(m, hold=hold, **QUIET)) == (18, 18, 28)
+
+
+def test_values_may_come_as_a_series():
+    given = pytest.importorskip("pandas").Series({"open": 1, "size[1]": 9, "size[2]": 0})
+    assert ends(rsa.analyze(plant(), hold=given, **QUIET)) == (19, 19, 24)
+
+
+def test_an_uncertain_fixed_var_is_not_passed_over_in_silence():
+    m = plant()
+    m.buy.fix(1)
+    m.deliveries = rsa.Uncertain(params=[m.buy], within=rsa.Box(absolute=1))
+    with pytest.warns(rsa.RSAWarning, match="passes over 'buy'.*still varies"):
+        assert rsa.analyze(m, hold={"open": 1, "buy": 1}, **QUIET).held == {"open": 1}
 
 
 def test_there_must_be_a_nominal_optimum_to_hold():

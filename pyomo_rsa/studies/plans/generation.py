@@ -42,6 +42,7 @@ _QUICK, _THOROUGH = 0.03, 0.2  # the effort of a search
 # Plans reach a curved edge of feasibility only from outside. So after many failures, or if a plan
 # on the edge cannot be proven, the scenarios are stretched by these shares in turn.
 _MARGINS, _FAILURES = (0.0, 0.2, 1e-2, 1e-4, 1e-6, 0.0), 12
+_HALVINGS = 4  # of the way from a proven plan to a better one, at a time
 
 
 class Generation:
@@ -110,7 +111,7 @@ class Generation:
                 return self.clock.stop()
             margin = self.margins[0]
             plan = (self.master.keeping(found, self.clock, margin) if margin else None) or found
-            trial, rounds = self._trial(plan), rounds + 1
+            trial, rounds = self._trial(self.master.decisions(plan)), rounds + 1
             kept = found if len(self.master.whole) and found.status == "optimal" else None
             due = not (self._refute(trial, plan, settled) if trial else self._exclude(plan))
             if not due:
@@ -135,7 +136,7 @@ class Generation:
         master, region = self.master, self.problem.region
         master.use(None)
         today = master.best(None, self.clock.share(0.25))
-        if today.status == "optimal" and (trial := self._trial(today)):
+        if today.status == "optimal" and (trial := self._trial(master.decisions(today))):
             self.nominal, clock = trial, self.clock.share(0.25)
             for step in (
                 trial.search((), _THOROUGH),
@@ -160,9 +161,8 @@ class Generation:
             self._report()
         return found
 
-    def _trial(self, plan: Proposal) -> Trial | None:
+    def _trial(self, decisions: Vector) -> Trial | None:
         """None if no scenario has an optimum with this plan, as can happen on an edge."""
-        decisions = self.master.decisions(plan)
         trial = next((t for t in self.trials if np.array_equal(t.decisions, decisions)), None)
         try:
             if trial is None:
@@ -174,6 +174,9 @@ class Generation:
             self.refusal = error
             logger.info("A plan could not be tried: %r", error)
             return None
+        return self._keep(trial)
+
+    def _keep(self, trial: Trial) -> Trial:
         keep = [self.leader, min(self.trials, key=lambda t: t.found, default=None)]
         self.trials = [t for t in self.trials if t in keep and t is not trial] + [trial]
         return trial
@@ -213,6 +216,8 @@ class Generation:
             for effort in (first, math.inf) if edged else (math.inf,):
                 if not refuted():
                     self._prove(trial, effort, self.clock, refuted)
+                if effort < math.inf and not refuted() and trial.witness is None:
+                    self._approach(trial)
                 if trial.guarantee == math.inf:
                     break
         self.failures += trial.witness is not None
@@ -220,6 +225,31 @@ class Generation:
             self._next_margin()
         logger.info("A plan worth %r to the master has the worst case %r", worth, trial.found)
         return refuted() and self._add(trial.worst)
+
+    def _approach(self, goal: Trial) -> None:
+        """Try plans between the proven one and a better one that resists proof.
+
+        The worst case is convex in the plan, so halfway wins at least half of the difference, and
+        is further from the edge of feasibility, where proofs are hard.
+        """
+        whole = self.master.whole
+        for _ in range(_HALVINGS):
+            start, before = self.leader, self.value
+            if (
+                start is None
+                or start is goal
+                or self.clock.expired
+                or not self.gap * self._size(goal.found) < before - goal.found < math.inf
+                or not np.array_equal(start.decisions[whole], goal.decisions[whole])
+            ):
+                break
+            if (trial := self._trial((start.decisions + goal.decisions) / 2)) is None:
+                break
+            self._drive(trial.search(self.scenarios[-2:], _QUICK), self.clock)
+            self._prove(trial, 4 * BRIEF, self.clock, lambda: False)
+            if self.value > before - (before - goal.found) / 4:
+                break
+        self._keep(goal)
 
     def _next_margin(self) -> None:
         """The widest one is only for a first guarantee."""

@@ -88,6 +88,11 @@ class Master:
         self.box *= 100
         return self.box <= _LAST_BOX
 
+    @property
+    def limitless(self) -> Mask:
+        """Which decided variables lack a bound on some side."""
+        return (np.isinf(self.layout.lower) | np.isinf(self.layout.upper))[self.decided]
+
     @cached_property
     def centre(self) -> Vector:
         """A point well inside the set."""

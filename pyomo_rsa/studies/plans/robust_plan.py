@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -29,6 +30,8 @@ from pyomo_rsa.studies.plans.generation import Generation
 from pyomo_rsa.studies.plans.trial import Trial
 
 logger = logging.getLogger(__name__)
+
+_INDEX = re.compile(r"\[[^\[]*\]$")
 
 
 class RobustPlan(PlanRecord, storage.Stored, Tabular):
@@ -144,7 +147,11 @@ def _plan(search: Generation, status: str, notes: tuple[str, ...], seconds: floa
 
 def _no_plan(search: Generation) -> NoOptimumError:
     problem = search.problem
-    families = {problem.column_names[j].partition("[")[0]: None for j in search.decided}
+    columns = search.decided
+    if search.outcome == "unbounded" and (limitless := search.master.limitless).any():
+        columns = columns[limitless]
+    # Only the last index goes, since a Block's own comes before the Var's name.
+    families = {_INDEX.sub("", problem.column_names[j]): None for j in columns}
     names = listing(list(families))
     if search.outcome == "unbounded":
         return NoOptimumError(

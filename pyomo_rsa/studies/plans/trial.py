@@ -120,11 +120,11 @@ class _FixedTrial(Trial):
             if not self.bracket.closed:
                 yield from attempt(bulk.step())
         # The gap may never close, and no bound counts without the verdict, so that has turns too.
-        for limit in (3.0, 20.0):
+        for limit in sorted({min(effort, 3.0), min(effort, 20.0)}):
             for _ in range(_STEPS):
                 yield from schedule.advance()
             if effort > BRIEF:
-                yield from self.check.decide(min(effort, limit))
+                yield from self.check.decide(limit)
         yield from schedule.run()
 
 

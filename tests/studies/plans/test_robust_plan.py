@@ -12,7 +12,7 @@ import pytest
 
 import pyomo_rsa as rsa
 from examples import facility_location
-from pyomo_rsa.studies.plans import generation, whole_numbers
+from pyomo_rsa.studies.plans import generation, trial, whole_numbers
 from tests.oracle.two_stage import two_stage
 
 
@@ -165,8 +165,8 @@ def test_a_master_that_is_unbounded_at_first_or_for_good():
     assert (plan.decisions, plan.status, plan.nominal_plan) == ({"x": 0}, "optimal", None)
     assert plan.value == pytest.approx(1)
     m = bet(1)
-    with pytest.raises(rsa.RSAError, match="'total' seems unbounded.*'x'"):
-        rsa.robust_plan(m, [m.x])
+    with pytest.raises(rsa.RSAError, match="'total' seems unbounded.*values of 'x'\\."):
+        rsa.robust_plan(m, [m.x, m.y])
 
 
 def test_a_plan_that_is_unbounded_wherever_it_is_feasible_is_passed_over():
@@ -237,15 +237,38 @@ def test_says_why_no_plan_is_feasible():
         rsa.robust_plan(m, [m.open, m.size])
 
 
+def test_a_var_in_an_indexed_block_is_named_in_full():
+    whole = pyo.ConcreteModel()
+    whole.site = pyo.Block(["east"])
+    whole.site["east"].part = m = stock(rsa.Box(absolute=1), most=31)
+    with pytest.raises(rsa.RSAError, match=r"no values of 'site\[east\].part.open' and"):
+        rsa.robust_plan(whole, [m.open, m.size], cores=1)
+
+
+def test_a_plan_that_resists_proof_is_approached_from_a_proven_one(monkeypatch):
+    """The best size is 32. Proofs are made to fail below 32.15, and the first proven is 32.4."""
+    guarantee = trial.Trial.guarantee.fget
+    monkeypatch.setattr(
+        trial.Trial,
+        "guarantee",
+        property(lambda self: guarantee(self) if self.decisions[1] > 32.15 else math.inf),
+    )
+    m = stock(rsa.Box(absolute=1))
+    plan = rsa.robust_plan(m, [m.open, m.size], cores=1)
+    size = plan.decisions["size"]
+    assert 32.15 < size < 32.25
+    assert (plan.value, plan.bound) == pytest.approx((7 + 2 * size + 32, 103))
+
+
 def test_refusals_name_the_variable():
     m = stock(rsa.Box(absolute=1))
     m.spare = pyo.Var()
     for decide, message in [
         ([m.size], "Variable 'open' is integer.*Add it to 'decide'"),
         ([], "names no variable"),
-        (["sise"], "'sise' is not one"),
-        ([m.demand], "'demand' is not one"),
-        ([m.clone().size], "'size' in 'decide' belongs to another model"),
+        (["sise"], "'sise', which is no variable.*Did you mean 'size'"),
+        ([m.demand], "'demand', which is not a Var"),
+        ([m.clone().size], "'decide' lists 'size', which is not part of this model"),
     ]:
         with pytest.raises(rsa.RSAError, match=message):
             rsa.robust_plan(m, decide)
