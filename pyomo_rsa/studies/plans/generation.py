@@ -213,12 +213,14 @@ class Generation:
         if settled and not refuted() and trial.witness is None:
             edged = self.failures > 0 and len(self.margins) > 1
             first = 3.0 if self.margins[0] else 2 * BRIEF
-            for effort in (first, math.inf) if edged else (math.inf,):
+            # A proof that fails is dear, so with a proven plan to approach from, a brief one leads.
+            brief = (BRIEF,) if self.value < math.inf else ()
+            for effort in (*brief, first, math.inf) if edged else (math.inf,):
                 if not refuted():
                     self._prove(trial, effort, self.clock, refuted)
-                if effort < math.inf and not refuted() and trial.witness is None:
+                if effort == BRIEF and not refuted() and trial.witness is None:
                     self._approach(trial)
-                if trial.guarantee == math.inf:
+                elif trial.guarantee == math.inf:
                     break
         self.failures += trial.witness is not None
         if self.failures == _FAILURES and len(self.margins) == len(_MARGINS):
