@@ -1,5 +1,6 @@
 """What an analysis returns."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo_rsa.report.markup import result_fragment
@@ -26,7 +27,7 @@ class Result(ResultRecord, Stored, Tabular):
         data = _telling(self, quiet)
         for name, case in self.cases.items():
             first = {"value": case.value, "bound": case.bound, "gap": case.gap}
-            data[name] = first | _telling(case, quiet)
+            data[name] = first | _telling(replace(case, held={}), quiet)
         return storage.encode("Result", data)
 
     @classmethod

@@ -22,7 +22,9 @@ _KEYWORDS = {
 }
 
 
-def realize(model: Any, scenario: Mapping[str, float]) -> Any:
+def realize(
+    model: Any, scenario: Mapping[str, float], held: Mapping[str, float] | None = None
+) -> Any:
     """A copy of the model in which each entry named in `scenario` has that value.
 
     Entries are found by name, so the model need not be annotated.
@@ -48,7 +50,19 @@ def realize(model: Any, scenario: Mapping[str, float]) -> Any:
         _set_row(constraint, numbers, terms)
     for member, number in found["params"]:
         _set_parameter(member, number)
+    if held:
+        _fix(whole, held)
     return copy
+
+
+def _fix(model: Any, held: Mapping[str, float]) -> None:
+    variables = {member.name: member for member in model.component_data_objects(Var)}
+    if missing := [name for name in held if name not in variables]:
+        raise RSAError(
+            f"The model has no variable {listing(missing)} to hold. Give the one that was analysed."
+        )
+    for name, number in held.items():
+        variables[name].fix(number, skip_validation=True)
 
 
 def _find(model: Any, scenario: Mapping[str, float]) -> dict[str, list[tuple[Any, float]]]:

@@ -1,7 +1,7 @@
 """The fields of each result. `report` renders these, and the public classes join the two."""
 
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -45,16 +45,17 @@ class Case(_Growing):
     drivers_exact: bool = True
     estimate: float | None = None
     changes: dict[str, float] = field(default_factory=dict)
+    held: dict[str, float] = field(default_factory=dict, compare=False)  # its result's
 
     @property
     def gap(self) -> float:
         return abs(self.bound - self.value) / max(abs(self.value), 1.0)
 
     def realize(self, model: Any) -> Any:
-        """A copy of the annotated model, set to this scenario."""
+        """A copy of the annotated model, set to this scenario, with the held variables fixed."""
         from pyomo_rsa.modeling.realize import realize
 
-        return realize(model, self.scenario)
+        return realize(model, self.scenario, self.held)
 
     def __repr__(self) -> str:
         return (
@@ -87,6 +88,11 @@ class ResultRecord(_Growing):
     nominal_solution: dict[str, float] = field(default_factory=dict)
     conflict: tuple[str, ...] | None = None
     held: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, case in self.cases.items():
+            if self.held and case.held != self.held:
+                object.__setattr__(self, name, replace(case, held=self.held))
 
     @property
     def cases(self) -> dict[str, Case]:

@@ -35,6 +35,7 @@ from pyomo_rsa.results import layouts, schema, storage
 from pyomo_rsa.results.records import ToleranceRecord
 from pyomo_rsa.results.spreadsheet import Columns
 from pyomo_rsa.results.tabular import Tabular
+from pyomo_rsa.search.nearest_failure import nearest_failure
 from pyomo_rsa.studies.common import (
     OVERTIME,
     LineLP,
@@ -107,6 +108,7 @@ def tolerance(
     undefined: tuple[str, ...] = ()
     with display(progress) as show, checked.pool() as pool:
         try:
+            search.look_for_a_cap(checked.seed)
             while not clock.expired and (scale := search.next_scale()) is not None:
                 hints = [locate(problem, ray, clock)[0] for ray in search.rays[-2:]]
                 try:
@@ -201,6 +203,16 @@ class _Bisection:
         if self.limit is None or math.isinf(self.limit):
             return 0.5  # only feasibility matters
         return min(max(self.precision / 10, _TIE / 2), 1e-4) if self.limit else _TIE / 2
+
+    def look_for_a_cap(self, seed: int) -> None:
+        """Where only feasibility counts, search for the nearest failure before any analysis."""
+        problem, free = self.problem, self.limit is None or math.isinf(self.limit)
+        if not (free and isinstance(problem, Problem) and problem.lp.B.nnz):
+            return
+        found = nearest_failure(problem, seed, self.clock.share(0.25))
+        if found and found[1] < self.max_scale and locate(problem, found[0], self.clock)[1]:
+            self.rays.append(essential(problem, found[0], problem.lp.B, self.clock))
+            self._follow(self.rays[-1], found[1] * (1 + self.precision / 4))
 
     def exceeds(self, value: float) -> bool:
         return self.limit is not None and self.problem.sense * (value - self.limit) > self.slack

@@ -1,3 +1,6 @@
+from itertools import count
+from types import SimpleNamespace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -103,7 +106,11 @@ def test_analyze_gives_drivers_and_a_scenario_to_realize():
 
 def test_drivers_that_cannot_finish_are_estimated_and_add_up(monkeypatch):
     monkeypatch.setattr(module, "_EFFORT", 1e-9)
-    change = {"demand": 6.0, "price": 4.0}  # from 8 * 2 to 10 * 5 + 4 * 6, over two kinks
-    found = shares(purchase(WIDE, WIDE), change, clock=Clock.after(60))
-    assert not found.exact and sum(found.values()) == pytest.approx(58)
-    assert shares(purchase(WIDE, WIDE), change).exact
+    monkeypatch.setattr(module, "time", SimpleNamespace(time=count(0, 10).__next__))  # slow solves
+    m = purchase(WIDE)
+    m.last = pyo.Var(bounds=(0, None))
+    m.meet.set_value(m.cheap + m.dear + m.last >= m.demand)
+    m.cost.expr += 6 * m.last
+    found = shares(m, {"demand": 14.0}, clock=Clock.after(60))
+    assert not found.exact and found["demand"] == pytest.approx(2 * 2 + 10 * 5 + 2 * 6)
+    assert shares(m, {"demand": 14.0}).exact

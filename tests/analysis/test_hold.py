@@ -7,6 +7,7 @@ import pytest
 
 import pyomo_rsa as rsa
 from tests.modeling.support import printed
+from tests.oracle.integers import stock_optimum
 
 QUIET = {"progress": False, "cores": 1}
 
@@ -139,3 +140,13 @@ def test_studies_take_it():
     assert safe.lower <= 1.5 <= safe.upper and safe.status == "optimal"
     assert rsa.Tolerance.from_json(safe.to_json()).held == found[0].held != {}
     assert rsa.value_map(m, points=3, hold=hold).values == pytest.approx([18, 18, 28])
+
+
+def test_a_realized_case_keeps_what_was_held():
+    m = plant()
+    result = rsa.analyze(m, hold={"open": 0}, **QUIET)
+    for stored in (result, rsa.Result.from_json(result.to_json())):
+        copy = stored.worst.realize(m)
+        assert copy.open.fixed and not m.open.fixed
+        assert stock_optimum(copy) == pytest.approx(result.worst.value)
+    assert "held" not in result.to_dict()["worst"]
