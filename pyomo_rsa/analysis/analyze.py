@@ -17,6 +17,7 @@ from pyomo_rsa.analysis.explanation import explained
 from pyomo_rsa.analysis.geometry import change_of, essential
 from pyomo_rsa.analysis.integer_ends import IntegerAnalysis
 from pyomo_rsa.analysis.methods import check_method, plan_end
+from pyomo_rsa.analysis.nearest_plan import largest_first
 from pyomo_rsa.analysis.options import CASES, Options
 from pyomo_rsa.analysis.result import Result
 from pyomo_rsa.analysis.runner import Job
@@ -196,5 +197,4 @@ def _at_own_prices(case: Case, problem: MixedProblem, ledger: Ledger, result: Re
     totals, changes = {names[j]: float(plan[j]) for j in ledger.columns}, dict(case.changes)
     for name in totals if result.nominal_solution else ():
         changes[name] = difference(totals[name], result.nominal_solution[name])
-    ordered = sorted((item for item in changes.items() if item[1]), key=lambda item: -abs(item[1]))
-    return replace(case, solution=case.solution | totals, changes=dict(ordered))
+    return replace(case, solution=case.solution | totals, changes=largest_first(changes))

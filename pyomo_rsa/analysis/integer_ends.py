@@ -25,7 +25,6 @@ from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.instance import IntegerProblem, Problem
 from pyomo_rsa.problem.integer_lp import IntegerLP
 from pyomo_rsa.problem.matrices import diagonal
-from pyomo_rsa.problem.violation import where_feasible
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.assignments import IntegerSolver, OrdinarySolver, in_good_units
 from pyomo_rsa.search.bracket import Bracket
@@ -137,10 +136,9 @@ class IntegerAnalysis:
         if inside and self.nominal.solved and not problem.change(u).any():
             return replace(self.nominal, u=u)
         end.search.attain(u if inside else end.search.centre)
-        lp = where_feasible(model.relaxed, model.relaxed.mirror())
-        both = IntegerLP(lp, np.pad(model.integer, (0, len(lp.c) - len(model.integer))))
+        both = model.with_duals()
         program = both.without_cost().beside(region.boxed_program())
-        solver, whole = Tangents(program, clock), len(program.cost) - len(lp.c) + model.whole
+        solver, whole = Tangents(program, clock), len(program.cost) - len(both.integer) + both.whole
         status = "failed"
         for _ in range(60):
             if end.bracket.incumbent:

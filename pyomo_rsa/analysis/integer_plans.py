@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rsa.analysis.nearest_plan import with_changes
+from pyomo_rsa.analysis.nearest_plan import largest_first, with_changes
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
 from pyomo_rsa.clock import Clock
 from pyomo_rsa.errors import NoOptimumError, RSAError
@@ -69,8 +69,7 @@ def with_nearest_plan(
                 case = replace(case, solution=dict(zip(nominal, plan, strict=True)))
                 return with_changes(scaled, case, scaled.nominal, nominal, clock)
     steps = {name: difference(value, nominal[name]) for name, value in case.solution.items()}
-    ordered = sorted((item for item in steps.items() if item[1]), key=lambda item: -abs(item[1]))
-    return replace(case, changes=dict(ordered))
+    return replace(case, changes=largest_first(steps))
 
 
 def _nearest(frozen: IntegerProblem, plan: Vector, target: Vector, clock: Clock) -> Vector:

@@ -127,3 +127,9 @@ def _on_face(
     found[up] += pair[0][: len(up)]
     found[down] -= pair[0][len(up) :]
     return np.clip(net(found, np.abs(start) / 100), lower, upper)
+
+
+def largest_first(changes: dict[str, float]) -> dict[str, float]:
+    """Those that are not zero, in the order of `Case.changes`."""
+    moved = (item for item in changes.items() if item[1])
+    return dict(sorted(moved, key=lambda item: -abs(item[1])))

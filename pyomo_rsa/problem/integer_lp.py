@@ -9,9 +9,10 @@ from pyomo_rsa.problem.arrays import Indices, Mask, Vector
 from pyomo_rsa.problem.basis import SimplexLayout
 from pyomo_rsa.problem.holding import without_columns
 from pyomo_rsa.problem.lp import ParametricLP
-from pyomo_rsa.problem.matrices import beside, sparse, stack, widen, zeros
+from pyomo_rsa.problem.matrices import beside, sparse, stack, widen
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.rounding import FEASIBLE, shifted
+from pyomo_rsa.problem.violation import where_feasible
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,17 @@ class IntegerLP:
         return plan
 
     def slopes(self, x: Vector, y: Vector) -> Vector:
-        """The marginal values at an plan, with the duals of the LP that its assignment leaves."""
+        """The marginal values at a plan, with the duals of the LP that its assignment leaves."""
         lp = self.relaxed
         return y @ lp.B + x @ lp.C + lp.d
 
     def without_cost(self) -> "IntegerLP":
-        lp = self.relaxed
-        free = replace(lp, c=0 * lp.c, C=zeros(*lp.C.shape), d0=0.0, d=0 * lp.d)
-        return replace(self, relaxed=free)
+        return replace(self, relaxed=self.relaxed.without_cost())
+
+    def with_duals(self) -> "IntegerLP":
+        """The duals are further columns, so it is feasible only where it is bounded too."""
+        lp = where_feasible(self.relaxed, self.relaxed.mirror())
+        return IntegerLP(lp, np.pad(self.integer, (0, len(lp.c) - len(self.integer))))
 
     def at(self, u: Vector) -> Program:
         """One scenario's program, without the objective's constant."""

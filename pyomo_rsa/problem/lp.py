@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rsa.problem.arrays import Mask, Sparse, Vector
-from pyomo_rsa.problem.matrices import sparse
+from pyomo_rsa.problem.matrices import sparse, zeros
 from pyomo_rsa.problem.rounding import net, net_product, shifted
 
 LARGE = 3000  # nonzeros
@@ -43,6 +43,9 @@ class ParametricLP:
         """That of an optimal pair. A plan at a loose limit, or duals at a penalty, lose digits."""
         sides = (self.c + self.C @ u) * x, (self.b + self.B @ u) * y
         return float(min(sides, key=lambda terms: np.abs(terms).sum()).sum() + self.d0 + self.d @ u)
+
+    def without_cost(self) -> "ParametricLP":
+        return replace(self, c=0 * self.c, C=zeros(*self.C.shape), d0=0.0, d=0 * self.d)
 
     def mirror(self) -> "ParametricLP":
         """The dual as a minimisation. Its value is -p(u), so its high end is this LP's low end."""

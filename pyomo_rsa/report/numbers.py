@@ -56,8 +56,6 @@ def width(text: str) -> int:
 def shorten(name: str, limit: int) -> str:
     """At most `limit` cells. The middle goes, since the index at the end tells names apart."""
     name = printable(name)
-    if len(name) <= limit and name.isascii():
-        return name
     keep = limit - 3
     text = name
     while width(text) > limit and keep > 1:

@@ -76,7 +76,7 @@ class IntegerSearch:
 
     @cached_property
     def centre(self) -> Vector:
-        return middle(self.support, np.random.default_rng(0))
+        return self.support.middle(3)
 
     def inside(self, u: Vector) -> Vector | None:
         """A point of the set next to u, which a solver has left a hair outside."""
@@ -143,13 +143,6 @@ class IntegerSearch:
         agreed = ordinary.agrees(point, self.clock)
         self.refused += not agreed
         return agreed
-
-
-def middle(support: Support, rng: np.random.Generator) -> Vector:
-    """The mean of a few pairs of opposite extreme points."""
-    directions = rng.normal(size=(3, support.region.size))
-    found = [u for d in (*directions, *-directions) if (u := support.argmax(d)) is not None]
-    return np.mean(found, axis=0) if found else np.zeros(support.region.size)
 
 
 def climb_from(end: IntegerEnd, hints: tuple[Vector, ...]) -> None:

@@ -41,6 +41,12 @@ class Support:
             u[piece.at] = x[: len(towards)]
         return u
 
+    def middle(self, pairs: int) -> Vector:
+        """A point well inside: the mean of so many pairs of opposite extreme points."""
+        ways = np.random.default_rng(0).normal(size=(pairs, self.region.size))
+        found = [u for way in (*ways, *-ways) if (u := self.argmax(way)) is not None]
+        return np.mean(found, axis=0) if found else np.zeros(self.region.size)
+
     def most(self, direction: Vector) -> float:
         """A proven bound on the maximum; infinite if a solver failed."""
         total = PAD * float(np.abs(direction).sum())

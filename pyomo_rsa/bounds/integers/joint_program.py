@@ -16,7 +16,6 @@ from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Cone, Program
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.vertex_grid import vertex_grid
-from pyomo_rsa.problem.violation import where_feasible
 
 
 class JointProgram:
@@ -30,8 +29,8 @@ class JointProgram:
         # Given the plan, the cost is linear in a coordinate that no row depends on.
         self._unseen: Mask = ~used_columns(lp.B) & bounded
         if not bounded:
-            lp = where_feasible(lp, lp.mirror())
-            model = IntegerLP(lp, np.pad(model.integer, (0, len(lp.c) - len(model.integer))))
+            model = model.with_duals()
+            lp = model.relaxed
         base = model.beside(region.boxed_program())
         size, self.at = len(base.cost), np.flatnonzero(used_columns(lp.C))
         self.count, self.whole = len(self.at), size - len(lp.c) + model.whole

@@ -96,10 +96,7 @@ class Master:
     @cached_property
     def centre(self) -> Vector:
         """A point well inside the set."""
-        support, size = Support(self.problem.region), self.problem.region.size
-        ways = np.random.default_rng(0).normal(size=(8, size))
-        ends = [u for way in (*ways, *-ways) if size and (u := support.argmax(way)) is not None]
-        return np.array(ends or [np.zeros(size)]).mean(axis=0)
+        return Support(self.problem.region).middle(8)
 
     def _parameters(self, u: Vector) -> Vector:
         taken = np.isin(np.arange(len(u)), self.costs.at if self.costs else [])
