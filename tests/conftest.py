@@ -1,4 +1,5 @@
 import logging
+import signal
 
 import pytest
 
@@ -25,3 +26,11 @@ def nothing_is_worked_around(request):
 def one_core_by_default(monkeypatch):
     """The tests already fill the cores, and a worker would not see their patches."""
     monkeypatch.setattr("pyomo_rsa.analysis.workers._CORES", 1)
+
+
+@pytest.fixture(autouse=True)
+def hears_ctrl_c():
+    """A shell starts background jobs with SIGINT ignored, and some tests raise it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

@@ -164,11 +164,9 @@ def assert_valid(model, result, kind, gamma):
 @pytest.fixture
 def ctrl_c():
     """Call it to press Ctrl-C a moment later."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
     yield lambda: timer.ident or timer.start()
     timer.cancel()
-    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.mark.parametrize("threads", [0, 2])
