@@ -30,6 +30,7 @@ ALONE = {
     "quadratic rule": [57, 261, 353],
     **dict.fromkeys(["small parts", "learned rule"], (1, 3, 6)),
     **dict.fromkeys(["anchored rule", "reduced rule", "stretching", "integer program"], (2, 6, 7)),
+    "sharper rule": range(2, 42, 5),
 }
 RELATED = range(8)
 OPTIONS = {"samples": 20, "time_limit": 20}

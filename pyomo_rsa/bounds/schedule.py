@@ -14,7 +14,7 @@ from pyomo_rsa.bounds.heuristic import Restarts
 from pyomo_rsa.bounds.largest_cost import LargestCost
 from pyomo_rsa.bounds.mccormick.marginals import FirstIntervals, Probing, Tightening
 from pyomo_rsa.bounds.mccormick.milp import IntegerProgram
-from pyomo_rsa.bounds.rules.affine import LearnedRule, LocalRule
+from pyomo_rsa.bounds.rules.affine import LearnedRule, LocalRule, SharperRule
 from pyomo_rsa.bounds.rules.anchored import AnchoredRule
 from pyomo_rsa.bounds.rules.quadratic import QuadraticRule
 from pyomo_rsa.bounds.rules.reduced import ReducedRule
@@ -38,6 +38,7 @@ ARGUMENTS: tuple[type[Argument], ...] = (
     ReducedRule,
     Aggregation,
     LocalRule,
+    SharperRule,
     Probing,
     FirstIntervals,
     Tightening,

@@ -37,13 +37,14 @@ class Simplex:
     Its answers hold to the solver's tolerances, so they are hints. `Verified` checks them.
     """
 
-    def __init__(self, program: Program, clock: Clock = UNLIMITED) -> None:
+    def __init__(self, program: Program, clock: Clock = UNLIMITED, cold: bool = False) -> None:
+        """`cold` suits a program that is solved once, from no basis."""
         self.clock = clock
         self.effort = 0.0
         self.patience: int | None = None  # if set, the pivots after which a solve just fails
         self.rows, self.columns = program.A.shape
         self._sparse = program.A.nnz < _DENSE * (self.rows + self.columns)
-        self._presolve = self._sparse and program.A.nnz > _LARGE
+        self._presolve = self._sparse and (cold or program.A.nnz > _LARGE)
         self._nonzeros = program.A.nnz
         self._cost = program.cost.copy()
         self._solution: Any = None
@@ -52,7 +53,8 @@ class Simplex:
         self._set(
             presolve="on" if self._presolve else "off",
             **_within(TOLERANCE),
-            simplex_dual_edge_weight_strategy=1,  # Devex: steepest edge is slow to set up afresh
+            # Devex, since steepest edge is slow to set up for a given basis.
+            simplex_dual_edge_weight_strategy=-1 if cold else 1,
         )
         if program.A.nnz > _LARGE:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.

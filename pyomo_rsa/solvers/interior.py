@@ -24,8 +24,10 @@ _PLAIN = 100_000  # constraints
 class Interior:
     """It gives points, never bounds. The program's bounds may change in place between solves."""
 
-    def __init__(self, program: Program, clock: Clock) -> None:
+    def __init__(self, program: Program, clock: Clock, thin: bool = False) -> None:
+        """If its factors are `thin`, Clarabel's own choice of method can take thrice as long."""
         self.program, self.clock, size = program, clock, len(program.cost)
+        self._method = "qdldl" if thin else "auto"
         self._rows = stack(program.A, diagonal(np.ones(size)))
         self._flat = sp.csc_matrix((size, size))
         self._matrices: dict[bytes, Any] = {}  # by which limits are finite, and which coincide
@@ -95,7 +97,7 @@ class Interior:
         cones += [clarabel.SecondOrderConeT(len(constant)) for constant in constants]
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.time_limit = False, 1, self.clock.remaining
-        settings.max_iter = steps
+        settings.max_iter, settings.direct_solve_method = steps, self._method
         # On a large LP, refining each linear solve takes a third of the time and saves no step.
         settings.iterative_refinement_enable = len(b) < _PLAIN or bool(program.cones)
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance

@@ -12,6 +12,7 @@ from pyomo_rsa.problem.rounding import net
 from pyomo_rsa.solvers.interior import Interior
 
 _LEFTOVERS = (1e-9, 1e-6, 1e-12)  # an interior point leaves about this much where zero is meant
+_NOISE = (1e-14, 1e-13)  # and simplex, whose answer then seldom needs more
 _ROUNDS = 4
 _NEAR = 1e4  # a constraint with this many times the largest violation to spare is left out
 
@@ -21,9 +22,13 @@ def projections(program: Program, x: Vector, clock: Clock) -> Iterator[Vector]:
 
     Each variable must be free or nonnegative.
     """
+
+    def without(leftover: float) -> Vector:
+        return np.maximum(np.where(np.abs(x) < leftover, 0.0, x), program.lower)
+
+    yield from map(without, _NOISE)
     for leftover in _LEFTOVERS:
-        point = np.maximum(np.where(np.abs(x) < leftover, 0.0, x), program.lower)
-        yield point
+        yield (point := without(leftover))
         for _ in range(_ROUNDS):
             if (closer := _project(program, point, clock)) is None:
                 break

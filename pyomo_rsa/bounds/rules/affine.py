@@ -6,12 +6,15 @@ the program sparse. Outside a ball, its rise and its fall have rules of their ow
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from pyomo_rsa.bounds.mccormick.marginals import OnMarginals
 from pyomo_rsa.bounds.rules.counterpart import Counterpart, counterpart, moves_of
+from pyomo_rsa.bounds.rules.focus import Known, focused, helpful_ways
 from pyomo_rsa.bounds.rules.sparsity import nearby, nonzeros, observed, varying
+from pyomo_rsa.bounds.rules.windows import Windows, is_long
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.folding import fold
@@ -24,6 +27,7 @@ from pyomo_rsa.solvers.projection import projections
 _LOCAL, _LEARNED = (30_000, 5e6), (60_000, 5e8)
 _BALL = 5000  # coordinates from which the solver's set-up, which no clock can stop, takes too long
 _WIDE = 100  # coordinates from which a rule is sooner than a round of tightening
+_METHOD, _BY_WINDOWS = "affine rule", "affine rule by windows"
 
 
 class LocalRule(OnMarginals):
@@ -49,7 +53,32 @@ class LocalRule(OnMarginals):
         # A rule that is cut short gives nothing, so a first bound may take from the other end.
         share = 1.4 if self.bracket.crude else 1.0
         form, radius = self.marginals.form, 2 ** (self.turns - 1)
-        self.widens = yield from run(self.sub, bound_by_rule, form, radius, share=share)
+        focus = radius == 1 and form.outer.size >= _WIDE
+        self.widens = yield from run(self.sub, bound_by_rule, form, radius, focus, share=share)
+
+
+class SharperRule(OnMarginals):
+    """Once a rule is the bound: one with a wider focus, and one solve in place of windows."""
+
+    name = "sharper rule"
+    level, at_once = 0, False
+
+    @property
+    def _may_focus(self) -> bool:
+        return self.level == 0 and any(norm.order == 1 for norm in self.marginals.form.outer.norms)
+
+    def applies(self) -> bool:
+        blocked = self.bracket.infeasible is not None and self.marginals.tree is None
+        in_windows = self.bracket.method == _BY_WINDOWS and not self.at_once
+        return not blocked and (self._may_focus or in_windows)
+
+    def cost(self) -> float:
+        leads = self.bracket.method in (_METHOD, _BY_WINDOWS) and self.bracket.threshold is None
+        return 0.1 if leads and self.marginals.form.outer.size >= _WIDE else math.inf
+
+    def step(self) -> Plan[None]:
+        self.level, self.at_once = 1, not self._may_focus
+        yield from run(self.sub, bound_by_sharper_rule, self.marginals.form, self.at_once)
 
 
 class LearnedRule(OnMarginals):
@@ -76,11 +105,25 @@ class LearnedRule(OnMarginals):
         yield from run(self.sub, bound_by_learned_rule, self.marginals.form, full, share=0.6)
 
 
-def bound_by_rule(sub: Subproblem, form: DualForm, radius: int) -> bool:
-    """Try rules that reach this many rows away. False if no wider rule is worth trying."""
-    rule = _RuleSolver(sub, form, _LOCAL)
+def bound_by_rule(sub: Subproblem, form: DualForm, radius: int, focus: bool = False) -> bool:
+    """Try rules that reach this many rows away. False if no wider rule is worth trying.
+
+    With `focus`, a rule that suits the budgets goes first, and is enough if it gives a bound.
+    """
+    rule, before = _RuleSolver(sub, form, _LOCAL), sub.bracket.bound
     reach, whole = nearby(rule.lp, radius, rule.room)
-    return reach is not None and rule.solve(reach) and not whole
+    if reach is None:
+        return False
+    if focus:
+        rule.focus(reach, 0)
+    return (sub.bracket.bound < before or rule.solve(reach)) and not whole
+
+
+def bound_by_sharper_rule(sub: Subproblem, form: DualForm, at_once: bool) -> None:
+    rule = _RuleSolver(sub, form, _LOCAL, windows=not at_once)
+    reach = nearby(rule.lp, 1, rule.room)[0]
+    if reach is not None and not rule.focus(reach, 1) and at_once and not rule.focus(reach, 0):
+        rule.solve(reach)
 
 
 def bound_by_learned_rule(sub: Subproblem, form: DualForm, everything: bool) -> None:
@@ -98,21 +141,43 @@ def bound_by_learned_rule(sub: Subproblem, form: DualForm, everything: bool) -> 
 
 
 class _RuleSolver:
-    def __init__(self, sub: Subproblem, form: DualForm, cap: tuple[int, float]) -> None:
+    """Each way to a rule returns False if it does not apply, or its program is too dense to try."""
+
+    def __init__(
+        self, sub: Subproblem, form: DualForm, cap: tuple[int, float], windows: bool = True
+    ) -> None:
         assert sub.bracket.incumbent is not None
         self.sub, self.form, self.best = sub, form, sub.bracket.incumbent.u
         self.lp, self.moves = fold(form, self.best), moves_of(form.outer)
-        self.fill = cap[1]
+        self.known = Known.at(sub.bracket.incumbent, form, self.lp, self.moves)
+        self.fill, self.windows = cap[1], windows
         self.limit = cap[0] + 6 * self.lp.A.nnz  # so that memory grows with the LP's own
         self.room = self.limit * form.outer.size / max(len(self.moves.piece), 1)
 
     def solve(self, reach: Sparse) -> bool:
-        """False if the program is too dense to try."""
+        """With these variables for each coordinate."""
+        return self._solve(reach[:, self.moves.coordinate], None)
+
+    def focus(self, reach: Sparse, level: int) -> bool:
+        """With more variables for the budgets' dearest moves."""
+        lp, moves = self.lp, self.moves
+        wider = focused(lp, moves, reach[:, moves.coordinate], self.known, level, self.limit)
+        return wider is not None and self._solve(wider, helpful_ways(lp, moves))
+
+    def _solve(self, reach: Sparse, ways: Sparse | None) -> bool:
         sub, form, moves = self.sub, self.form, self.moves
-        if moves.in_ball.sum() > _BALL:
+        if moves.in_ball.sum() > _BALL or sub.clock.expired:
             return False
-        rule = counterpart(self.lp, form.outer, moves, reach[:, moves.coordinate], self.limit)
-        solver = Interior(rule.program, sub.clock)
+        rule = counterpart(self.lp, form.outer, moves, reach, self.limit, ways)
+        if self.windows and is_long(rule.program):
+            windows = Windows(rule, self.lp.nonneg, self.known, sub.clock)
+            if windows.solve(sub.threads):
+                rule_alone = replace(rule, program=windows.program)
+                holds = _prove(sub, form, rule_alone, windows.v, windows.prices, _BY_WINDOWS)
+                # A check of feasibility needs a bound of zero, which windows may miss.
+                if holds and (sub.bracket.threshold is None or sub.bracket.closed):
+                    return True
+        solver = Interior(rule.program, sub.clock, thin=self.fill == _LOCAL[1])
         found = solver.minimise(rule.program.cost, (1e-9,), self.fill)
         if found.x is None:
             return found.status != "failed"
@@ -127,7 +192,14 @@ def prove_by_rule(
     bracket, cost = sub.bracket, rule.program.cost @ rough
     news = cost < bracket.bound or (form.whole and not bracket.feasible)
     if news if bracket.threshold is None else cost <= bracket.threshold:
-        costs = (rule.highest_cost(prices, v) for v in projections(rule.program, rough, sub.clock))
-        if (bound := next((cost for cost in costs if cost < np.inf), None)) is not None:
-            bracket.feasible |= form.whole
-            sub.prove(bound, "affine rule")
+        _prove(sub, form, rule, rough, prices, _METHOD)
+
+
+def _prove(
+    sub: Subproblem, form: DualForm, rule: Counterpart, rough: Vector, prices: Vector, method: str
+) -> bool:
+    costs = (rule.highest_cost(prices, v) for v in projections(rule.program, rough, sub.clock))
+    if (bound := next((cost for cost in costs if cost < np.inf), None)) is not None:
+        sub.bracket.feasible |= form.whole
+        sub.prove(bound, method)
+    return bound is not None

@@ -32,8 +32,9 @@ class Counterpart:
     """A solution v stands for a rule, under which each slack is `at_rest @ v - floors` plus its
     terms `values @ v + constant`, each times its move. The last slack is minus the cost.
 
-    A term belongs to a `slack`, within that to a `pair` for each piece, and within that to a `cell`
-    for each coordinate. `thresholds @ v` is what its slack would pay for the whole of its budget.
+    A term belongs to a `slack`, within that to a `pair` for each piece, within that to a `cell` for
+    each coordinate, and to a `move`. `thresholds @ v` is what its slack would pay for the whole of
+    its budget. The program's rows begin with the slacks, and then the terms that must vanish.
     """
 
     program: Program
@@ -48,14 +49,13 @@ class Counterpart:
     in_ball: Mask
     prices: Vector
     thresholds: Sparse
-    exact_moves: Indices  # the move of each term that must vanish, whose rows follow the slacks'
+    move: Indices
 
     def prices_of_moves(self, duals: Vector, count: int) -> Vector:
         """What the program's duals charge each move for being absorbed exactly."""
-        own = duals[len(self.floors) :][: len(self.exact_moves)]
-        return np.abs(
-            np.bincount(self.exact_moves, own * self.constant[self.equal[self.slack]], count)
-        )
+        exact = self.equal[self.slack]
+        own = duals[len(self.floors) :][: exact.sum()]
+        return np.abs(np.bincount(self.move[exact], own * self.constant[exact], count))
 
     def highest_cost(self, prices: Vector, v: Vector) -> float:
         """The rule's highest cost; infinite if it breaks a row by more than rounding.
@@ -106,12 +106,18 @@ def moves_of(outer: Region) -> Directions:
 
 
 def counterpart(
-    lp: ParametricLP, outer: Region, moves: Directions, reach: Sparse, limit: int
+    lp: ParametricLP,
+    outer: Region,
+    moves: Directions,
+    reach: Sparse,
+    limit: int,
+    ways: Sparse | None = None,
 ) -> Counterpart:
     """Minimise the cost's ceiling over the base plan, the rule and each row's protection.
 
     Every requirement is a slack that must stay nonnegative: the rows, the signs, and last the
-    ceiling less the cost. A *term* is one slack's response to one move.
+    ceiling less the cost. A *term* is one slack's response to one move. A move changes the
+    variables in its column of `reach`, and only in the direction that `ways` gives, if any.
     """
     n, count = len(lp.c), len(moves.piece)
     signs = selection(np.flatnonzero(lp.nonneg), n)
@@ -148,11 +154,13 @@ def counterpart(
     guards, thresholds, norms = _own(cell, guarded), _own(pair, rationed), _own(pair, conic)
     protections = beside(guards, thresholds, norms)
     # The variables: x, the ceiling, the rule's positive and negative parts, multipliers, guards.
-    before = n + 1 + 2 * rule.nnz + len(free)
+    way = np.zeros(rule.nnz) if ways is None else ways[rule.row, rule.col]
+    parts = beside(response[:, way >= 0], -response[:, way <= 0])
+    before = n + 1 + parts.shape[1] + len(free)
     size = before + protections.shape[1]
-    values = widen(beside(response, -response, shifted), size, n + 1)
+    values = widen(beside(parts, shifted), size, n + 1)
     owners = sparse(selection(slack, len(floors)).T)
-    worst = diagonal(lone * 1.0) @ beside((-response).maximum(0), response.maximum(0))
+    worst = diagonal(lone * 1.0) @ (-parts).maximum(0)
     ceiling = sparse(selection([len(floors) - 1], len(floors)).T)
     protected = beside(
         slacks, ceiling, -owners @ worst, margins, -sparse(owners @ protections != 0)
@@ -163,7 +171,7 @@ def counterpart(
     for column, members in enumerate(_members(norms), size - norms.shape[1]):
         matrix = stack(selection([column], size), values[members])
         cones.append(Cone(matrix, np.r_[0.0, constant[members]]))
-    unbounded = np.r_[np.ones(n + 1, bool), np.zeros(2 * rule.nnz, bool), free]
+    unbounded = np.r_[np.ones(n + 1, bool), np.zeros(parts.shape[1], bool), free]
     program = Program(
         cost=np.r_[np.zeros(n), 1.0, np.zeros(size - n - 1)],
         A=stack(protected, values[exact], (values + allowance)[guarded]),
@@ -178,9 +186,7 @@ def counterpart(
     at_rest = widen(slacks, size) + widen(margins, size, before - len(free))
     groups = slack, pair, cell, moves.in_ball[move], moves.prices[move]
     paid = widen(thresholds, size, before + guards.shape[1])
-    return Counterpart(
-        program, at_rest, floors, equal, values, constant, *groups, paid, move[exact]
-    )
+    return Counterpart(program, at_rest, floors, equal, values, constant, *groups, paid, move)
 
 
 def _multipliers(
