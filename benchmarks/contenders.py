@@ -66,15 +66,12 @@ def contend(contender: str, instance: Instance, seconds: float) -> Run:
     else:
         method = "auto" if contender == "ours" else contender
         analyze, start = rsa.analyze, time.perf_counter()  # the first use imports it
-        with Watch() as watch:
-            result = analyze(
-                model, method=method, gap=instance.gap, time_limit=seconds, progress=False
-            )
-            run = Run(seconds=time.perf_counter() - start, megabytes=watch.megabytes)
+        result = analyze(model, method=method, gap=instance.gap, time_limit=seconds, progress=False)
+        run = Run(seconds=time.perf_counter() - start)
         for end in ENDS:
             case = getattr(result, end)
             run.ends[end] = End(case.value, case.bound, case.method)
-    run.sense, run.megabytes = sense, max(run.megabytes, peak_megabytes())
+    run.sense, run.megabytes = sense, peak_megabytes()
     return run
 
 
@@ -175,16 +172,21 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def isolated(job: Callable[[], Run], patience: float) -> Run:
-    """Run the job in a new process, which is ended if it takes over `patience` seconds."""
+def isolated(job: Callable[[], Run], patience: float, workers: bool = True) -> Run:
+    """Run the job in a new process, which is ended if it takes over `patience` seconds.
+
+    With `workers`, its memory is at least that of the whole process and of those that it starts.
+    """
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process, start = context.Process(target=_serve, args=(job, sender)), time.perf_counter()
     process.start()
     sender.close()
     try:
-        if receiver.poll(patience):
-            return receiver.recv()
+        with Watch(process.pid) as watch:
+            run = receiver.recv() if receiver.poll(patience) else None
+        if run:
+            return replace(run, megabytes=max(run.megabytes, watch.megabytes * workers))
         note = "ignored its time limit"
     except EOFError:
         note = "the process died"

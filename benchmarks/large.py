@@ -140,7 +140,7 @@ def main() -> int:
             contest.runs[name] = run
             print(describe(contest.instance.name, name, run), flush=True)
     sizes = [*workloads.dispatches(1), *workloads.dispatches(10)] if "dispatch10" in rows else []
-    preparations = [isolated(partial(preparation, instance), patience=600) for instance in sizes]
+    preparations = [isolated(partial(preparation, size), 600, workers=False) for size in sizes]
 
     header = ["work", "contender", "ends closed", "finite bounds", "best known value found"]
     header += ["bounds that cut", "failed runs", "seconds", "peak MB"]

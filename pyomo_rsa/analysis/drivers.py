@@ -5,7 +5,6 @@ to the scenario. The scenarios with an optimum form a convex set, so the whole p
 a basis stays optimal the marginal values are affine, and the midpoint rule is exact.
 """
 
-import heapq
 import logging
 import time
 from itertools import pairwise
@@ -23,6 +22,7 @@ from pyomo_rsa.problem.scaling import Scaling, equilibrate
 logger = logging.getLogger(__name__)
 
 _SLIVER = 1e-9  # a part of the path too short to look into
+_WIDE = 1 / 16
 _MAX_SOLVES = 50_000
 _EFFORT = 5.0  # under a time limit: a year of hours has too many kinks to visit
 
@@ -80,20 +80,25 @@ def _least_effort(path: LinePath, before: Mask | None) -> float:
 
 
 def _cover(path: LinePath, first: Segment, last: Segment, effort: float) -> list[Segment]:
-    """Stretches that cover the path. The widest hole goes first, so stopping early is cheap."""
-    found = [first, last]
-    holes = [(first.end - last.start, first.end, last.start)]
-    budget = path.effort + effort
-    while holes and -holes[0][0] > _SLIVER and len(found) < _MAX_SOLVES:
-        if path.clock.expired or path.effort >= budget:
-            break
-        _, start, end = heapq.heappop(holes)
+    """Stretches that cover the path. A wide hole is halved first, so stopping early is cheap.
+
+    The rest is walked from left to right, since a solve pivots through each kink on its way.
+    """
+    found, holes, budget = [first, last], [(first.end, last.start)], path.effort + effort
+    step = _WIDE
+    while holes and len(found) < _MAX_SOLVES and path.effort < budget and not path.clock.expired:
+        wide = holes[0][1] - holes[0][0] > _WIDE
+        start, end = holes.pop(0 if wide else -1)
         # Off centre, since round data put their kinks at round fractions of the path.
-        segment = path.segment(start + 0.4812 * (end - start))
-        if segment is not None:
-            found.append(segment)
-            heapq.heappush(holes, (start - segment.start, start, segment.start))
-            heapq.heappush(holes, (segment.end - end, segment.end, end))
+        t = start + 0.4812 * (end - start if wide else min(end - start, step))
+        if end - start <= _SLIVER or (segment := path.segment(t)) is None:
+            continue
+        found.append(segment)
+        holes += [(segment.end, end), (start, segment.start)]
+        if wide:
+            holes.sort(key=lambda hole: (-max(hole[1] - hole[0], _WIDE), -hole[0]))
+        else:
+            step = max(2 * (segment.end - segment.start), step / 2, _WIDE / 1000)
     return sorted(found, key=lambda segment: segment.t)
 
 

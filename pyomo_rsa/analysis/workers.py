@@ -1,11 +1,12 @@
 """Processes that put further cores to work, and live no longer than one call.
 
-`multiprocessing` would either fork a process that has threads, or run the user's script again.
+`multiprocessing` would either fork whatever threads there are, or run the user's script again.
 Pools such as loky's cannot tell when they are ready, and a short run must not wait for one.
 """
 
 import contextlib
 import logging
+import math
 import os
 import pickle
 import queue
@@ -16,17 +17,19 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+from pyomo_rsa.analysis.forking import copies, may_copy, release
 
 logger = logging.getLogger(__name__)
 
-PATIENCE = 0.3  # seconds of work before the first one is started
+PATIENCE = 0.3  # seconds of work before the first one is started, or a third of it for copies
 _CORES = 2  # by default: an analysis seldom has more tasks at a time
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from pyomo_rsa._startup import import_scipy_alone; import_scipy_alone(); "
     "import pyomo_rsa.bounds.feasibility, pyomo_rsa.analysis.runner; "
-    "from pyomo_rsa.analysis.workers import serve; serve()"
+    "from pyomo_rsa.analysis.workers import serve_streams; serve_streams()"
 )
 
 
@@ -35,8 +38,8 @@ class Workers(Executor):
 
     def __init__(self, cores: int | None) -> None:
         self.cores = (cores or min(_available(), _CORES)) if _can_start() else 1
-        self._since = time.time()
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._since, self._copying = time.time(), True
+        self._processes: list[Any] = []
         self._threads: list[threading.Thread] = []
         self._serving: set[int] = set()
         self._queue: queue.SimpleQueue[tuple[Future[Any], bytes] | None] = queue.SimpleQueue()
@@ -48,7 +51,15 @@ class Workers(Executor):
     def wanted(self, at_once: bool = False) -> None:
         """Say that a task had to wait. If one has failed to start, no more are tried."""
         room = self.cores > 1 and self.ready == len(self._processes) < self.cores
-        if not room or not (at_once or time.time() - self._since > PATIENCE):
+        waited = math.inf if at_once else time.time() - self._since
+        if room and self._copying and not self._processes and waited > PATIENCE / 3:
+            made = copies(self.cores, serve) if may_copy() else []
+            self._copying = bool(made)
+            self._serving.update(copy.pid for copy in made)
+            for copy in made:
+                self._adopt(copy)
+            room = not made
+        if not room or waited <= PATIENCE:
             return
         try:
             process = subprocess.Popen(
@@ -62,6 +73,9 @@ class Workers(Executor):
             logger.info("No worker could be started (%r); going on with one core", error)
             self.cores = 1
             return
+        self._adopt(process)
+
+    def _adopt(self, process: Any) -> None:
         self._processes.append(process)
         self._threads.append(threading.Thread(target=self._feed, args=(process,), daemon=True))
         self._threads[-1].start()
@@ -79,16 +93,16 @@ class Workers(Executor):
             self._queue.put(None)
         for process, thread in zip(self._processes, self._threads, strict=True):
             thread.join()
-            with contextlib.suppress(OSError), process:  # closes its pipes and reaps it
-                pass
+            release(process)
         self._processes, self._threads, self._queue = [], [], queue.SimpleQueue()
 
     def _feed(self, process: Any) -> None:
         item = None
         try:
-            while process.stdout.readline() not in (b"ready\n", b""):
-                pass  # a site's start-up script may print
-            if process.poll() is None:
+            # A site's start-up script may print first.
+            if process.pid not in self._serving and b"ready\n" in iter(
+                process.stdout.readline, b""
+            ):
                 self._serving.add(process.pid)
             while self._serving and (item := self._queue.get()):
                 if item[0].set_running_or_notify_cancel():
@@ -111,10 +125,16 @@ def has_two_cores(executor: Executor | None) -> bool:
     return isinstance(executor, Workers) and executor.cores > 1
 
 
-def serve() -> None:
-    """A worker's life: answer each call on standard input, with what it logged."""
+def serve_streams() -> None:
+    """A new process's life."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not reach the pipe
+    answers.write(b"\nready\n")
+    serve(sys.stdin.buffer, answers)
+
+
+def serve(calls: IO[bytes], answers: IO[bytes]) -> None:
+    """Answer each call, with what it logged."""
     records: list[tuple[str, int, str]] = []
 
     class Keeper(logging.Handler):
@@ -122,12 +142,14 @@ def serve() -> None:
             records.append((record.name, record.levelno, record.getMessage()))
 
     package = logging.getLogger("pyomo_rsa")
-    package.addHandler(Keeper())
-    answers.write(b"\nready\n")
+    for name, known in logging.Logger.manager.loggerDict.items():
+        if name.startswith("pyomo_rsa.") and isinstance(known, logging.Logger):
+            known.handlers, known.propagate = [], True  # the user's own act in the caller
+    package.handlers, package.propagate = [Keeper()], False
     with contextlib.suppress(EOFError):
         while True:
             answers.flush()
-            level, function, arguments = pickle.load(sys.stdin.buffer)
+            level, function, arguments = pickle.load(calls)
             package.setLevel(level)
             answers.write(pickle.dumps((function(*arguments), records), protocol=5))
             del records[:], arguments

@@ -19,6 +19,7 @@ from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.solvers.tangents import Tangents
 
 _ROOMY = 500  # rows and columns from which the other arguments may take long to give any bound
+_FEW = 100
 _SLOW = 50_000  # nonzeros from which the LP would hold up a better argument
 _LONG = 3000  # terms from which a ball gives way to its box, which simplex takes far sooner
 
@@ -36,7 +37,10 @@ class LargestCost(Argument):
     def cost(self) -> float:
         if self.turns:
             return 1e-3
-        return 0.0 if sum(self.sub.lp.A.shape) > _ROOMY else 0.45
+        if sum(self.sub.lp.A.shape) <= _ROOMY:
+            return 0.45
+        # With few coordinates, the arguments that go first are soon done, and give far more.
+        return 1e-3 if self.sub.forms.get().outer.size < _FEW else 0.0
 
     def step(self) -> Plan[None]:
         hurry = self.turns == 1 and self.sub.lp.A.nnz > _SLOW

@@ -32,7 +32,9 @@ def restart(sub: Subproblem, budget: float, patience: int) -> None:
             return
         direction = _kick(slopes, rng)
         before = sub.bracket.value
-        edged = sub.bracket.infeasible is not None and rng.random() < 0.7
+        # The edge of a large LP is slow to find, so it waits until a climb has run into it.
+        met = "solvable" in vars(search) or not sub.lp.large
+        edged = sub.bracket.infeasible is not None and met and rng.random() < 0.7
         u = search.solvable.furthest(direction) if edged else search.support.argmax(direction)
         if u is not None and (found := search.climb(u))[0] > value:
             value, slopes = found

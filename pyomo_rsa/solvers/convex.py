@@ -36,8 +36,8 @@ def growing(rows: Sparse, clock: Clock) -> Mask:
         lower=np.r_[-free, 0 * ones],
         upper=np.r_[free, ones],
     )
-    found = solve(program, clock).x
-    return np.zeros(count, dtype=bool) if found is None else found[size:] > 0.5
+    solver = Simplex(program, clock, cold=True)
+    return solver.x[size:] > 0.5 if solver.solve() == "optimal" else np.zeros(count, dtype=bool)
 
 
 class Convex:

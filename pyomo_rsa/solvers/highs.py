@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 TOLERANCE = 1e-9
 _DUAL, _PRIMAL = 1, 4
+_STEEPEST, _DEVEX = -1, 1  # steepest edge takes fewer pivots, but is slow to set up for a basis
 _ERROR = highspy.HighsStatus.kError
 _LARGE = 20_000  # nonzeros from which presolve pays, and a solve can keep Ctrl-C waiting
 _DENSE = 20  # nonzeros per row and column from which presolve takes far longer than it saves
@@ -42,9 +43,10 @@ class Simplex:
         self.clock = clock
         self.effort = 0.0
         self.patience: int | None = None  # if set, the pivots after which a solve just fails
+        self.persistent = True  # whether a solve that fails is tried afresh
         self.rows, self.columns = program.A.shape
         self._sparse = program.A.nnz < _DENSE * (self.rows + self.columns)
-        self._presolve = self._sparse and (cold or program.A.nnz > _LARGE)
+        self._presolve = self._sparse and program.A.nnz > (_LARGE / 20 if cold else _LARGE)
         self._nonzeros = program.A.nnz
         self._cost = program.cost.copy()
         self._solution: Any = None
@@ -53,8 +55,7 @@ class Simplex:
         self._set(
             presolve="on" if self._presolve else "off",
             **_within(TOLERANCE),
-            # Devex, since steepest edge is slow to set up for a given basis.
-            simplex_dual_edge_weight_strategy=-1 if cold else 1,
+            simplex_dual_edge_weight_strategy=_STEEPEST,
         )
         if program.A.nnz > _LARGE:
             # Entering Python now and then is what lets it raise KeyboardInterrupt.
@@ -84,6 +85,7 @@ class Simplex:
         """Solve; `primal` suits a change of costs alone."""
         self._set(simplex_strategy=_PRIMAL if primal else _DUAL)
         status = self._run()
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         if self._presolve:
             self._presolve = False
             self._set(presolve="off")
@@ -95,7 +97,7 @@ class Simplex:
             {"simplex_strategy": _PRIMAL, "simplex_scale_strategy": 0},
             _within(1e-7),
         ]
-        for attempt, options in enumerate(remedies):
+        for attempt, options in enumerate(remedies if self.persistent else remedies[: int(primal)]):
             if status != "failed" or self.clock.expired or self.patience:
                 break
             logger.debug("HiGHS ended with %s; retrying", self._highs.getModelStatus())
@@ -129,7 +131,7 @@ class Simplex:
     @basis.setter
     def basis(self, saved: tuple[Any, int]) -> None:
         if saved[1] == self.rows and saved[0].valid:
-            checked(self._highs.setBasis(saved[0]))
+            self._start_at(saved[0])
 
     @property
     def basic(self) -> Mask | None:
@@ -141,6 +143,23 @@ class Simplex:
         basic[np.where(members >= 0, members, self.columns - 1 - members)] = True
         return None if status == _ERROR else basic
 
+    def corrections(self, rows: Vector, columns: Vector) -> tuple[Vector, Vector] | None:
+        """Under the last basis: the step of x that moves the tight rows by `rows`, and the step
+        of the duals that lowers the basic variables' reduced costs by `columns`."""
+        highs = self._highs
+        status, members = highs.getBasicVariables() if self._nonzeros else (_ERROR, None)
+        if status == _ERROR:
+            return None
+        own = members >= 0
+        sides = rows, np.where(own, columns[members * own], 0.0)
+        # HiGHS drops small numbers, so each side is magnified.
+        units = [np.abs(side).max(initial=0.0) or 1.0 for side in sides]
+        first, basics = highs.getBasisSolve(sides[0] / units[0])
+        second, duals = highs.getBasisTransposeSolve(sides[1] / units[1])
+        step = np.zeros(self.columns)
+        step[members[own]] = units[0] * basics[own]
+        return None if _ERROR in (first, second) else (step, units[1] * duals)
+
     def start(self, columns: Vector, rows: Mask) -> None:
         """Begin at these statuses. Later columns are at their lower ends, and later rows basic."""
         if self._nonzeros:
@@ -148,7 +167,7 @@ class Simplex:
             basis.col_status = _STATUSES[np.pad(columns, (0, self.columns - len(columns)))].tolist()
             rest = np.full(self.rows - len(rows), BASIC)
             basis.row_status = _STATUSES[np.r_[codes, rest]].tolist()
-            checked(self._highs.setBasis(basis))
+            self._start_at(basis)
 
     @property
     def objective(self) -> float:
@@ -180,13 +199,16 @@ class Simplex:
         usable = told != _ERROR and found and np.isfinite(ray).all()
         return ray[: self.rows if infeasible else self.columns] if usable else None
 
-    def start_like(self, other: "Simplex") -> None:
+    def start_like(self, other: "Simplex", at_upper: Mask) -> None:
         """Take the basis of a program whose rows' values are this one's last columns."""
-        source, basis = other._highs.getBasis(), highspy.HighsBasis()
-        if source.valid and other.columns:
-            basis.col_status = source.col_status + source.row_status
-            basis.row_status = [highspy.HighsBasisStatus.kLower] * self.rows
-            checked(self._highs.setBasis(basis))
+        if other.columns and (basic := other.basic) is not None:
+            self.start(
+                np.where(basic, BASIC, np.where(at_upper, UPPER, LOWER)), np.zeros(self.rows, bool)
+            )
+
+    def _start_at(self, basis: Any) -> None:
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
+        checked(self._highs.setBasis(basis))
 
     def _read(self) -> Any:
         if self._solution is None:

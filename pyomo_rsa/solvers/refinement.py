@@ -15,6 +15,7 @@ from pyomo_rsa.problem.rounding import forgiven, net
 from pyomo_rsa.solvers.highs import Simplex
 
 _ROUNDS = 8
+_TIGHT = 1e-8  # a row this near to its limit is meant to be at it
 _FAR = 1e9  # magnified limits and costs beyond this would only disturb the solver
 
 
@@ -27,6 +28,8 @@ class Refinement:
 
     def __iter__(self) -> Iterator[tuple[Vector, Vector]]:
         data = self.data
+        if polished := self._polished():
+            yield polished
         stuck = False  # an LP that is infeasible by a hair still has duals worth refining
         for _ in range(_ROUNDS):
             primal = 0.0 if stuck else _largest(*data.row_misses(self.x, self.y))
@@ -41,6 +44,19 @@ class Refinement:
                 stuck = True
             else:
                 return
+
+    def _polished(self) -> tuple[Vector, Vector] | None:
+        """The pair worked out once more under the same basis, which is often all it takes."""
+        data, x, y = self.data, self.x, self.y
+        rows, ends = data.A @ x, np.array([data.row_lower, data.row_upper])
+        gaps = np.where(rows - ends[0] < ends[1] - rows, *(ends - rows))
+        steps = self.source.corrections(
+            np.where(np.abs(gaps) < _TIGHT, gaps, 0.0), data.reduced_costs(y)[0]
+        )
+        if steps is None:
+            return None
+        x = np.clip(net(x + steps[0], 1e3 * np.abs(x)), data.lower, data.upper)
+        return x, data.signed(net(y + steps[1], 1e3 * np.abs(y)))
 
     def _correct(self, primal: float, dual: float) -> bool:
         data, x, y = self.data, self.x, self.y
@@ -81,7 +97,7 @@ class Refinement:
             A = beside(self.data.A, diagonal(zero - 1))
             program = Program(cost, A, zero, zero, lower, upper)
             self._solver = Simplex(program, self.source.clock)
-            self._solver.start_like(self.source)
+            self._solver.start_like(self.source, np.abs(upper) < np.abs(lower))
         self._solver.set_cost(cost)
         self._solver.set_bounds(np.arange(len(cost)), lower, upper)
         return self._solver

@@ -29,6 +29,7 @@ class Verified(Simplex):
         super().__init__(program, clock)
         self.data = Checker(program)
         self.evidence = np.zeros(0)  # the ray behind the last "unbounded"
+        self.proof = np.zeros(0)  # the duals behind the last finite `bound`
         self.pad = 0.0  # for rounding, in the last `bound`
         self._bound: float | None = None
 
@@ -82,7 +83,8 @@ class Verified(Simplex):
                 value = float(self.data.cost @ x)
                 for duals in _tidied(y):
                     bound, self.pad = self.data.lower_bound(duals, x)
-                    best = max(best, bound)
+                    if bound > best:
+                        best, self.proof = bound, duals
                     if value - best <= 1e-9 * abs(value) + 100 * self.pad + 1e-13:
                         self._bound = best
                         return best

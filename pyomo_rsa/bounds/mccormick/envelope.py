@@ -16,6 +16,8 @@ from pyomo_rsa.problem.program import Cone, Program, Rows, Status
 from pyomo_rsa.problem.rounding import CANCELLED
 from pyomo_rsa.solvers.tangents import Tangents
 
+_SMALL = 3000  # nonzeros up to which a fresh solve costs little
+
 
 @dataclass(frozen=True)
 class Relaxed:
@@ -98,6 +100,7 @@ class Envelope:
         upper = np.r_[inner.upper, outer.upper, np.full(size - starts[2], np.inf)]
         self.lp = Tangents(Program(self._cost, *rows.build(), lower, upper, tuple(cones)), clock)
         self.flat = not (cones or self.balls)  # so no row is ever added
+        self._small = inner.A.nnz < _SMALL
         self._home: Any = None
         self._outer_rows = np.zeros(0, bool)
         self._intervals = np.full((4, k), np.nan)
@@ -194,7 +197,7 @@ class Envelope:
         lp, form = self.lp, self.form
         if len(self._outer_rows) != lp.rows:
             self._outer_rows = lp.data.rows_with(slice(len(form.inner.cost), self._size))
-        y = lp.data.signed(lp.row_duals)
+        y = lp.proof.copy()
         weight, slopes = -y[self._cutoff[0]], y[self._definitions]
         y[self._outer_rows] = 0.0
         y[self._definitions] = slopes
@@ -216,7 +219,9 @@ class Envelope:
             self.lp.set_cost(cost)
             # The ends lie far from each other: the way out from the middle is the shorter one.
             self.lp.basis = self._home
+        self.lp.persistent = self._small  # if it fails, the end only stays where it is
         status = self.lp.solve(primal=not again)
+        self.lp.persistent = True
         if status == "optimal":
             return sign * self.lp.bound if self.lp.bound > -np.inf else np.nan
         return sign * np.inf if status == "infeasible" else np.nan

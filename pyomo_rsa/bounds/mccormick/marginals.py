@@ -15,6 +15,7 @@ from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 
 _LARGE = 3000  # nonzeros from which probing is worth a try
+_FIRST = 0.2  # the effort of the first round
 _MANY = 300  # coordinates from which it would take too long
 
 
@@ -23,7 +24,7 @@ class Marginals:
 
     def __init__(self, sub: Subproblem) -> None:
         self.sub = sub
-        self.spent, self.budget = 0.0, 0.2  # the effort so far, and that of the next round
+        self.spent, self.budget = 0.0, _FIRST  # the effort so far, and that of the next round
         self.begin(sub.forms.get())
 
     def begin(self, form: DualForm) -> None:
@@ -118,7 +119,8 @@ class Tightening(OnMarginals):
         return self.marginals.tree is not None and not self.marginals.finished
 
     def cost(self) -> float:
-        return self.marginals.budget
+        # The first round mostly closes the gap, however long the intervals took.
+        return self.marginals.budget if self.turns else _FIRST
 
     def step(self) -> Plan[None]:
         assert self.marginals.tree is not None

@@ -10,13 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_rsa.bounds.mccormick.marginals import OnMarginals
-from pyomo_rsa.bounds.mccormick.nodes import Node
+from pyomo_rsa.bounds.mccormick.nodes import Node, grids
 from pyomo_rsa.problem.arrays import Sparse, Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.matrices import diagonal, selection, sparse, widen
-from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Program, Rows
-from pyomo_rsa.problem.vertex_grid import VertexGrid, vertex_grid
 from pyomo_rsa.search.subproblem import Plan, Subproblem, run
 from pyomo_rsa.solvers.highs_integer import minimise_whole, priced
 
@@ -47,14 +45,6 @@ class IntegerProgram(OnMarginals):
         form = self.marginals.form
         each = 1e-6 * (sum(form.inner.A.shape) + form.inner.A.nnz / 10 + 10 * form.outer.size)
         return int(3 * self.marginals.spent / each)
-
-
-def grids(form: DualForm) -> list[VertexGrid]:
-    """The region's grids, if they make up all of it and the rest of the form is linear."""
-    found = [vertex_grid(piece) for piece in split(form.outer)]
-    if form.tied or form.inner.cones or not all(found):
-        return []
-    return [grid for grid in found if grid]
 
 
 def bound_by_milp(sub: Subproblem, form: DualForm, node: Node, rest: float, nodes: int) -> None:

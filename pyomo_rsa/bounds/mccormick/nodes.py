@@ -59,6 +59,14 @@ def known_duals(sub: Subproblem, form: DualForm, rays: tuple[Ray, ...]) -> Vecto
     return minimal(wire.duals(form), rays)
 
 
+def grids(form: DualForm) -> list[VertexGrid]:
+    """The region's grids, if they make up all of it and the rest of the form is linear."""
+    found = [vertex_grid(piece) for piece in split(form.outer)]
+    if form.tied or form.inner.cones or not all(found):
+        return []
+    return [grid for grid in found if grid]
+
+
 class NodeSolver:
     """The solvers and rules for the nodes of one form."""
 
@@ -77,6 +85,7 @@ class NodeSolver:
         self._twin: Reacher | None = None
         self.planes, self._norms, self._spent = Planes.none(k), norms_of(form.outer), 0.0
         self.known: Vector | None = None  # the tripwire's duals, where nodes must keep them
+        self.misled = False  # whether the form was seen to be higher than any solvable scenario
         self.support = Support(form.outer, sub.clock)
         self.grids: list[VertexGrid] = []
         # Where a grid or a lone ball settles z from g, z needs no tightening of its own.
@@ -157,6 +166,8 @@ class NodeSolver:
         z = relaxed.z if self.form.tied else self.support.argmax(relaxed.g)
         if z is not None:
             self.sub.offer(self.form.scenario(z, relaxed.v))
+            least = minimal(relaxed.v, tuple(self.rays))
+            self.misled |= self.form.value(z, least) > self.sub.bracket.target
 
     def open_ends(self, node: Node) -> Mask:
         """The ends of g whose products are not yet exact."""

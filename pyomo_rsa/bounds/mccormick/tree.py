@@ -2,22 +2,29 @@
 
 import heapq
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver, known_duals
+from pyomo_rsa.bounds.mccormick.nodes import Node, NodeSolver, grids, known_duals
 from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.bounds.mccormick.rays import Ray
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
+from pyomo_rsa.problem.pieces import restrict
 from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
 
 _FAN = 2  # tasks that share a large frontier
+_CLEAR = 1e-6  # of a cut's range
 _GAIN = 0.85  # a round that leaves more of a node's gap than this is followed by a split
 
 
 class Tree:
-    """The open nodes of one search. `marginals` must hold at some scenario that is highest."""
+    """The open nodes of one search. `marginals` must hold at some scenario that is highest.
+
+    Cuts hide a box's or a budget's grid. So while they seem not to matter, the search does without
+    them: over a larger region, with the same intervals, its bound can only be higher.
+    """
 
     def __init__(
         self,
@@ -27,8 +34,11 @@ class Tree:
         marginals: Vector,
         planes: Planes,
     ) -> None:
-        self.sub, self.form, self.rays, self.planes = sub, form, rays, planes
-        self.root = Node(np.array([form.outer.lower, form.outer.upper]), marginals)
+        self.sub, self.rays, self.planes, self._with_cuts = sub, rays, planes, form
+        self._plant(_without_cuts(sub, form), marginals)
+
+    def _plant(self, form: DualForm, marginals: Vector) -> None:
+        self.form, self.root = form, Node(np.array([form.outer.lower, form.outer.upper]), marginals)
         self.nodes = [self.root.copy()]
         self.retired = -math.inf  # the highest bound on all that is no longer open
         self.split = False
@@ -58,10 +68,22 @@ class Tree:
             known = (self.form, self.rays, self.root, self.planes)
             tasks.append(Task(self.sub, _explore, (*known, nodes, rest, self.split, budget / fan)))
         results = yield tasks
-        heaps, retired, splits, planes = zip(*results, strict=True)
+        heaps, retired, splits, planes, misled = zip(*results, strict=True)
         self.nodes = [node for nodes in heaps for node in nodes]
         self.retired, self.split, self.planes = max(self.retired, *retired), any(splits), planes[0]
         self.sub.prove(self.bound, _method(self.split))
+        if self.form is not self._with_cuts and (any(misled) or not self.nodes):
+            self._plant(self._with_cuts, self.root.g)
+
+
+def _without_cuts(sub: Subproblem, form: DualForm) -> DualForm:
+    """The form on the uncut region, if it has grids and the best scenario is clear of the cuts."""
+    if form.whole or (best := sub.bracket.incumbent) is None:
+        return form
+    cut, uncut = form.outer, replace(form, outer=restrict(sub.region, form.outer_at))
+    room = cut.row_upper - cut.A @ best.u[form.outer_at]
+    clear = np.all(room > _CLEAR * (abs(cut.A) @ (cut.upper - cut.lower)))
+    return uncut if clear and grids(uncut) else form
 
 
 def _method(split: bool) -> str:
@@ -78,8 +100,9 @@ def _explore(
     rest: float,
     split: bool,
     budget: float,
-) -> tuple[list[Node], float, bool, Planes]:
-    """Returns the open nodes, the bound on those retired, whether any was split, and the planes."""
+) -> tuple[list[Node], float, bool, Planes, bool]:
+    """Returns the open nodes, the bound on those retired, whether any was split, the planes, and
+    whether the form goes beyond the target where no scenario does."""
     solver, bracket = NodeSolver(sub, form, root, rays), sub.bracket
     solver.known, solver.planes = known_duals(sub, form, rays), planes
     heap = [node.copy() for node in nodes]
@@ -98,7 +121,7 @@ def _explore(
         for child in children:
             heapq.heappush(heap, child)
         sub.prove(max(rest, retired, heap[0].bound if heap else -math.inf), _method(split))
-    return heap, retired, split, solver.planes
+    return heap, retired, split, solver.planes, solver.misled
 
 
 def _process(solver: NodeSolver, node: Node, budget: float) -> list[Node]:

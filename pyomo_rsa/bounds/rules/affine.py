@@ -27,6 +27,7 @@ from pyomo_rsa.solvers.projection import projections
 _LOCAL, _LEARNED = (30_000, 5e6), (60_000, 5e8)
 _BALL = 5000  # coordinates from which the solver's set-up, which no clock can stop, takes too long
 _WIDE = 100  # coordinates from which a rule is sooner than a round of tightening
+_HEAVY = 1000  # nonzeros that double what a rule costs beside that round
 _METHOD, _BY_WINDOWS = "affine rule", "affine rule by windows"
 
 
@@ -47,7 +48,9 @@ class LocalRule(OnMarginals):
             return 0.0
         # Rules are seldom the last word, so wider ones are tried only for want of any bound.
         wanted = self.turns == 0 or unbounded or self.bracket.threshold is not None
-        return 0.3 * 1.5**self.turns if wanted else math.inf
+        few = self.marginals.form.outer.size < _WIDE and self.bracket.threshold is None
+        heavy = 1 + few * min(self.sub.lp.A.nnz / _HEAVY, 5)
+        return 0.3 * heavy * 1.5**self.turns if wanted else math.inf
 
     def step(self) -> Plan[None]:
         # A rule that is cut short gives nothing, so a first bound may take from the other end.
