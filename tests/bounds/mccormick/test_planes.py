@@ -131,7 +131,7 @@ def test_threads_change_no_answer(within, monkeypatch):
         enclosure = extend(sub, Enclosure(form, planes=probe(sub, form)), 5.0)
         tree = Tree(sub, form, enclosure.rays, enclosure.marginals, enclosure.planes)
         (task,) = next(tree.grow(0.02))
-        heap, retired, _, planes = task.step(sub, *task.arguments)
+        heap, retired, _, planes, _ = task.step(sub, *task.arguments)
         intervals = [(node.bound, node.z.tolist(), node.g.tolist()) for node in heap]
         return sub.bracket.value, sub.bracket.bound, retired, intervals, planes.rows.tolist()
 
