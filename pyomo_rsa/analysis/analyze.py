@@ -34,7 +34,7 @@ from pyomo_rsa.report.numbers import difference
 from pyomo_rsa.report.progress import Progress
 from pyomo_rsa.results.records import Case
 from pyomo_rsa.search.corners import corner
-from pyomo_rsa.search.pairing import side_by_side
+from pyomo_rsa.search.pairing import PAIRED, side_by_side
 
 logger = logging.getLogger(__name__)
 
@@ -126,7 +126,7 @@ def _bracket(problem: Problem, supervisor: Supervisor) -> Result:
     first = scaled.first_point()
     clock = supervisor.begin()
 
-    known, threads = [first], problem.lp.large and has_two_cores(options.executor)
+    known, threads = [first], problem.lp.A.nnz >= PAIRED and has_two_cores(options.executor)
     if problem.lp.large:
         corners = [partial(corner, problem, scaled.lp, sign, first, clock) for sign in (1, -1)]
         try:

@@ -39,9 +39,10 @@ def plan_end(feasibility: Feasibility, options: Options) -> Plan[None]:
     elif not sub.bracket.closed:
         yield from feasibility.decide(BRIEF)
         yield from attempt(_by_one_method(sub, options))
-    if options.method != "sample" and not sub.bracket.exact:
+    closed = sub.bracket.closed
+    if options.method != "sample" and not (sub.bracket.exact or (closed and sub.lp.large)):
         # Within the gap there may be a more extreme scenario, and it is cheap to look.
-        yield from attempt(run(sub, restart, 0.3, 40))
+        yield from attempt(run(sub, restart, 0.04 if closed else 0.3, 40))
     yield from feasibility.decide()
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Mask, Vector
+from pyomo_rsa.problem.basis import BASIC, LOWER, UPPER, Basis
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.lp import ParametricLP
 from pyomo_rsa.problem.matrices import diagonal, sparse, stack, zeros
+from pyomo_rsa.problem.program import Program
 
 
 def fold(form: DualForm, near: Vector) -> ParametricLP:
@@ -16,19 +18,16 @@ def fold(form: DualForm, near: Vector) -> ParametricLP:
     """
     inner = form.inner
     size = len(inner.cost)
-    matrices, lows, highs = [inner.A], [inner.row_lower], [inner.row_upper]
+    matrices, tangents = [inner.A], []
     v = np.r_[near[form.inner_at], np.zeros(size - len(form.inner_at))]
     for cone in inner.cones:
         direction = (cone.matrix @ v + cone.constant)[1:]
         direction[np.abs(direction) < 1e-5 * np.abs(direction).max()] = 0.0  # a solver's noise
         normal = np.r_[-1.0, direction / (np.linalg.norm(direction) or 1.0)]
         matrices.append(sparse(normal[None, :]) @ cone.matrix)
-        lows.append(np.array([-np.inf]))
-        highs.append(np.array([-normal @ cone.constant]))
-    signed = (inner.lower == 0) & (inner.upper > 0)
+        tangents.append(-normal @ cone.constant)
     rows = stack(*matrices, diagonal(np.ones(size)))
-    lower = np.concatenate([*lows, np.where(signed, -np.inf, inner.lower)])
-    upper = np.concatenate([*highs, inner.upper])
+    signed, lower, upper = _limits(inner, np.array(tangents))
     above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
     count = int(above.sum() + below.sum())
     return ParametricLP(
@@ -42,3 +41,20 @@ def fold(form: DualForm, near: Vector) -> ParametricLP:
         d0=form.offset,
         d=form.d,
     )
+
+
+def folded_basis(form: DualForm, columns: Vector, rows: Mask) -> Basis:
+    """A start for the folded LP, from the inner program's statuses and its basic rows."""
+    loose = np.zeros(len(form.inner.cones))
+    signed, lower, upper = _limits(form.inner, loose)
+    at = np.r_[np.where(rows, BASIC, UPPER), loose + BASIC, columns]
+    above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
+    tight = np.r_[((at == UPPER) | (at == LOWER) & (lower == upper))[above], (at == LOWER)[below]]
+    return Basis(tight, signed & (columns == LOWER))
+
+
+def _limits(inner: Program, tangents: Vector) -> tuple[Mask, Vector, Vector]:
+    """The columns whose lower limit is a sign, and all other limits on rows, cones and columns."""
+    signed = (inner.lower == 0) & (inner.upper > 0)
+    lower = np.r_[inner.row_lower, tangents - np.inf, np.where(signed, -np.inf, inner.lower)]
+    return signed, lower, np.r_[inner.row_upper, tangents, inner.upper]

@@ -82,9 +82,10 @@ class Evaluator:
 
     def start(self, point: Point | None) -> "Evaluator":
         """Begin the next solve at the basis of this point, if it has one."""
-        if point and point.basis:
-            basis = point.basis.mirror() if self._mirrored else point.basis
-            self.simplex.start(*self._layout.statuses(basis))
+        return self.start_at(point.basis) if point and point.basis else self
+
+    def start_at(self, basis: Basis) -> "Evaluator":
+        self.simplex.start(*self._layout.statuses(basis.mirror() if self._mirrored else basis))
         return self
 
     def with_basis(self, point: Point, always: bool = False) -> Point:

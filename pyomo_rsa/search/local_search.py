@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_rsa.clock import Clock
-from pyomo_rsa.problem.arrays import Vector
+from pyomo_rsa.problem.arrays import Mask, Vector
 from pyomo_rsa.problem.basis import LOWER, UPPER, SimplexLayout
 from pyomo_rsa.problem.dual import DualForm, FormCache
 from pyomo_rsa.problem.matrices import used_columns
@@ -65,11 +65,17 @@ class LocalSearch:
 
     def warm(self, simplex: Simplex, form: DualForm) -> None:
         """Start an LP that begins with the form's inner program at the incumbent's basis."""
-        if (best := self.bracket.incumbent) and best.basis:
-            duals, rows = SimplexLayout(self.lp.mirror()).statuses(best.basis.mirror())
-            costs = np.zeros(len(form.inner.cost) - len(duals), int)
-            costs[: len(form.inner_at)] = np.where(best.u[form.inner_at] > 0, UPPER, LOWER)
-            simplex.start(np.r_[costs, duals], np.r_[np.ones(form.own_rows, bool), rows])
+        if found := self.statuses(form):
+            simplex.start(*found)
+
+    def statuses(self, form: DualForm) -> tuple[Vector, Mask] | None:
+        """Where the incumbent's basis puts the inner program's columns, and its basic rows."""
+        if not ((best := self.bracket.incumbent) and best.basis):
+            return None
+        duals, rows = SimplexLayout(self.lp.mirror()).statuses(best.basis.mirror())
+        costs = np.zeros(len(form.inner.cost) - len(duals), int)
+        costs[: len(form.inner_at)] = np.where(best.u[form.inner_at] > 0, UPPER, LOWER)
+        return np.r_[costs, duals], np.r_[np.ones(form.own_rows, bool), rows]
 
     def attain(self, u: Vector, direction: Vector | None = None) -> Point | None:
         """Solve at u or, failing that, at a solvable point: the nearest, or the furthest along."""

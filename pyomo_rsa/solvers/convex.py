@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_rsa.clock import UNLIMITED, Clock
 from pyomo_rsa.problem.arrays import Indices, Mask, Sparse, Vector
-from pyomo_rsa.problem.matrices import beside, diagonal
+from pyomo_rsa.problem.matrices import beside, diagonal, sparse
 from pyomo_rsa.problem.program import Answer, Program
 from pyomo_rsa.solvers.highs import Simplex
 from pyomo_rsa.solvers.interior import Interior
@@ -20,24 +20,34 @@ def solve(program: Program, clock: Clock = UNLIMITED) -> Answer:
     return Convex(program, clock).minimise(program.cost)
 
 
-def growing(rows: Sparse, clock: Clock) -> Mask:
-    """Which rows are positive at some d with rows @ d >= 0."""
-    count, size = rows.shape
+def growing(rows: Sparse, limited: Mask, clock: Clock) -> Mask:
+    """Which of the columns, and then of the rows, leave their limit along some ray.
+
+    `limited` says which have a lower limit, and in its second row which have an upper one.
+    """
+    size, signs = rows.shape[1], 1.0 * limited[0] - limited[1]
+    found, at = np.zeros(len(signs), bool), np.flatnonzero(signs)
     if rows.nnz == 0:
-        return np.zeros(count, dtype=bool)
+        found[:size] = signs[:size] != 0
+        return found
     lengths = np.sqrt((rows * rows).sum(axis=1))
     unit = diagonal(1 / np.where(lengths > 0, lengths, 1.0)) @ rows
-    ones, free = np.ones(count), np.full(size, np.inf)
+    # Each one-sided limit gets a variable for the first unit of its slack.
+    slacks = sparse(beside(unit, diagonal(-np.ones(len(lengths)))) @ diagonal(signs))[:, at]
+    lower, upper = np.where(limited, 0.0, [[-np.inf], [np.inf]])
+    ones = np.ones(len(at))
     program = Program(
         cost=np.r_[np.zeros(size), -ones],
-        A=beside(unit, diagonal(-ones)),
-        row_lower=0 * ones,
-        row_upper=np.inf * ones,
-        lower=np.r_[-free, 0 * ones],
-        upper=np.r_[free, ones],
+        A=beside(unit, slacks),
+        row_lower=lower[size:],
+        row_upper=upper[size:],
+        lower=np.r_[lower[:size], 0 * ones],
+        upper=np.r_[upper[:size], ones],
     )
-    solver = Simplex(program, clock, cold=True)
-    return solver.x[size:] > 0.5 if solver.solve() == "optimal" else np.zeros(count, dtype=bool)
+    solver = Simplex(program, clock)
+    if solver.solve() == "optimal":
+        found[at] = solver.x[size:] > 0.5
+    return found
 
 
 class Convex:

@@ -146,8 +146,8 @@ class Simplex:
     def corrections(self, rows: Vector, columns: Vector) -> tuple[Vector, Vector] | None:
         """Under the last basis: the step of x that moves the tight rows by `rows`, and the step
         of the duals that lowers the basic variables' reduced costs by `columns`."""
-        highs = self._highs
-        status, members = highs.getBasicVariables() if self._nonzeros else (_ERROR, None)
+        highs: Any = self._highs
+        status, members = highs.getBasicVariables() if self._nonzeros else (_ERROR, np.zeros(0, int))
         if status == _ERROR:
             return None
         own = members >= 0

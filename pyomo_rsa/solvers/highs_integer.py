@@ -113,10 +113,8 @@ def priced(program: Program, cutoff: float, clock: Clock) -> tuple[Program, floa
     size, cost = len(program.cost), sparse(program.cost[None, :])
     rows = stack(diagonal(np.ones(size)), program.A)
     ends = np.c_[[program.lower, program.upper], [program.row_lower, program.row_upper]]
-    below, above = np.isfinite(ends)
-    free = growing(stack(rows[below], -rows[above], -cost), clock)[:-1]
-    ends[0, np.flatnonzero(below)[free[: below.sum()]]] = -np.inf
-    ends[1, np.flatnonzero(above)[free[below.sum() :]]] = np.inf
+    free = growing(stack(program.A, cost), np.c_[np.isfinite(ends), [False, True]], clock)[:-1]
+    ends[:, free] = [[-np.inf], [np.inf]]
     (lower, row_lower), (upper, row_upper) = (np.split(side, [size]) for side in ends)
     program = replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_rsa.bounds.mccormick.planes import Planes
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
-from pyomo_rsa.problem.folding import fold
+from pyomo_rsa.problem.folding import fold, folded_basis
 from pyomo_rsa.problem.pieces import simplified
 from pyomo_rsa.problem.region import Region
 from pyomo_rsa.search.evaluate import Evaluator
@@ -71,6 +71,8 @@ def probe(sub: Subproblem, form: DualForm) -> Planes | None:
     half = np.maximum(region.upper - centre, centre - region.lower)
     lp = fold(form, sub.bracket.incumbent.u)
     evaluator = Evaluator(lp, sub.clock)
+    if statuses := sub.search.statuses(form):
+        evaluator.start_at(folded_basis(form, *statuses))
     base = evaluator.solve(centre)
     if not base.solved or base.edge:
         return None

@@ -12,6 +12,7 @@ from pyomo_rsa.bounds.mccormick.rays import Ray
 from pyomo_rsa.problem.arrays import Vector
 from pyomo_rsa.problem.dual import DualForm
 from pyomo_rsa.problem.pieces import restrict
+from pyomo_rsa.search.pairing import PAIRED
 from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
 
 _FAN = 2  # tasks that share a large frontier
@@ -60,7 +61,8 @@ class Tree:
         """Spend about this much effort on the highest nodes."""
         self.nodes.sort()
         # A few nodes are shared only once a round is long beside a task's cold start.
-        fan = _FAN if len(self.nodes) >= (8 if budget < 3 else 1) * _FAN else 1
+        long = budget >= (3 if self.form.inner.A.nnz >= PAIRED else 0.4)
+        fan = _FAN if len(self.nodes) >= (1 if long else 8) * _FAN else 1
         shares = [self.nodes[first::fan] for first in range(fan)]
         tasks = []
         for nodes in shares:
@@ -117,7 +119,9 @@ def _explore(
             children = children or [node]
         # Tightening discards what lies below the floor, so no bound may claim less.
         retired = max(retired, bracket.floor, -math.inf if children else node.bound)
-        split |= len(children) > 1
+        if len(children) > 1 and not split:
+            # Tightening has stalled, and on grids the integer program may do better.
+            split, budget = True, min(budget, solver.effort + 0.1) if grids(form) else budget
         for child in children:
             heapq.heappush(heap, child)
         sub.prove(max(rest, retired, heap[0].bound if heap else -math.inf), _method(split))

@@ -22,7 +22,9 @@ def free_rays(bqp: BQP, lift: Lift, clock: Clock = UNLIMITED) -> tuple[Lift, Vec
     spans = []
     for side in (bqp.x, bqp.y):
         rows = bqp.inequalities[:, side]
-        slack = growing(rows, clock)
+        limited = np.zeros((2, sum(rows.shape)), bool)
+        limited[0, rows.shape[1] :] = True
+        slack = growing(rows, limited, clock)[rows.shape[1] :]
         if slack.any():
             nonneg[1:, 1:] &= ~np.outer(slack, slack)
             directions = null_space(rows[~slack].toarray(), rcond=1e-10)

@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 METHOD = "sdp"
 MEMORY_LIMIT = 4e9
 _SMALL = 130  # the order up to which the relaxation takes seconds
+_FEW = 12  # coordinates up to which even intervals at an edge are soon found
 _MOSEK_FORMS = 60  # an interior-point step grows with the sixth power of this
 _STRIDE = 20  # ADMM steps between bounds
 _PATIENCE = 800  # the fewest steps without progress after which the ADMM gives up
@@ -51,7 +52,12 @@ class Semidefinite(OnMarginals):
         return self.turns == 0
 
     def cost(self) -> float:
-        return math.inf if self._order > _SMALL else 1.5 if self.marginals.form.whole else 0.35
+        if self._order > _SMALL:
+            return math.inf
+        edged = self.bracket.infeasible is not None and self.marginals.tree is None
+        if edged and self.marginals.form.outer.size > _FEW:
+            return 0.15
+        return 1.5 if self.marginals.form.whole else 0.35
 
     def step(self) -> Plan[None]:
         yield from run(self.sub, bound_by_sdp, "admm", share=0.5)
