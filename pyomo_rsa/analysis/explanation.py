@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -41,6 +42,15 @@ def explained(
     ends, near = result.cases, set()
     rest = Clock(clock.deadline, clock)
 
+    def add_changes(name: str) -> bool:
+        """Whether the time was too short for a near plan."""
+        share, before = longer.share(0.3), ends[name]
+        after = with_changes(scaled, before, points[name], nominal, share)
+        late = share.expired and bool(after.changes) and after.solution is before.solution
+        ends[name] = after
+        near.add(name)
+        return late
+
     def add_drivers(name: str, waiting: int) -> None:
         share = rest.share(1 if threads else 1 / waiting)
         ends[name] = with_drivers(scaled, ends[name], points[name], share)
@@ -48,12 +58,9 @@ def explained(
     with contextlib.suppress(KeyboardInterrupt):
         if result.infeasible_scenario is not None:
             result = _with_conflict(result, scaled, longer.share(0.5))
-        for name, point in points.items():
-            share, before = longer.share(0.3), ends[name]
-            ends[name] = with_changes(scaled, before, point, nominal, share)
-            near.add(name)
-            if share.expired and ends[name].changes and ends[name].solution is before.solution:
-                result = replace(result, notes=(*result.notes, _ANY_PLAN.format(name)))
+        late = side_by_side([partial(add_changes, name) for name in points], longer, threads)
+        notes = [_ANY_PLAN.format(name) for name in compress(points, late)]
+        result = replace(result, notes=(*result.notes, *notes))
         calls = [partial(add_drivers, name, len(points) - i) for i, name in enumerate(points)]
         side_by_side(calls, rest, threads)
     for name in points.keys() - near:  # after Ctrl-C, since no changes would be a claim

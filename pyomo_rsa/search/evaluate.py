@@ -13,6 +13,7 @@ from pyomo_rsa.problem.rounding import FEASIBLE, net
 from pyomo_rsa.solvers.highs import Simplex
 from pyomo_rsa.solvers.verified import Verified
 
+_SMALL = 1000  # nonzeros up to which a cold solve is as quick as a warm start
 _MIRRORED: dict[Status, Status] = {"infeasible": "unbounded", "unbounded": "infeasible"}
 
 
@@ -29,7 +30,7 @@ class Point:
     x: Vector = field(default_factory=lambda: np.zeros(0))
     y: Vector = field(default_factory=lambda: np.zeros(0))
     edge: bool = False
-    basis: Basis | None = None  # kept for a large LP
+    basis: Basis | None = None  # kept unless the LP is small
 
     @property
     def solved(self) -> bool:
@@ -89,9 +90,9 @@ class Evaluator:
         return self
 
     def with_basis(self, point: Point, always: bool = False) -> Point:
-        """The point of the last solve, with its basis if the LP is large."""
-        simplex = self.simplex
-        if not ((always or self.lp.large) and point.solved) or (basic := simplex.basic) is None:
+        """The point of the last solve, with its basis unless the LP is small."""
+        simplex, wanted = self.simplex, always or self.lp.large or self.lp.A.nnz > _SMALL
+        if not (wanted and point.solved) or (basic := simplex.basic) is None:
             return point
         basis = self._layout.basis(basic, simplex.x, simplex.reduced_costs)
         return replace(point, basis=basis.mirror() if self._mirrored else basis)

@@ -16,6 +16,7 @@ from pyomo_rsa.problem.matrices import sparse, stack
 from pyomo_rsa.problem.pieces import split
 from pyomo_rsa.problem.program import Program
 from pyomo_rsa.problem.reduction import Reduction
+from pyomo_rsa.problem.region import Region
 from pyomo_rsa.problem.rounding import shifted
 from pyomo_rsa.search.evaluate import Evaluator, Point
 from pyomo_rsa.search.support import Support
@@ -103,16 +104,24 @@ class Tripwire:
         slack = _SLACK if nearly else 1e-13
         if not (_within(marginals, g, slack).all() and (_within(known, z, slack) | free).all()):
             return False
-        best = known.copy()
-        for piece in split(form.outer):
-            at = piece.at
-            if free[at].any():
-                ends = np.where(free[at], z[:, at], known[at])
-                own = replace(piece.region, lower=ends[0], upper=ends[1])
-                if np.any(ends[0] > ends[1]) or (top := Support(own).argmax(marginals[at])) is None:
-                    return False
-                best[at] = top
-        return (best - known) @ marginals >= -1e-9 * np.abs(marginals).sum()
+        wanted = float(known @ marginals)
+        if not form.whole:  # a grid keeps the best response to v, though that be infeasible
+            root = np.array([form.outer.lower, form.outer.upper])
+            wanted = max(wanted, _most(form.outer, np.where(free, root, known), free, marginals))
+        held = _most(form.outer, np.where(free, z, known), free, marginals)
+        return held >= wanted - 1e-9 * np.abs(marginals).sum()
+
+
+def _most(region: Region, ends: Vector, free: Mask, gains: Vector) -> float:
+    """Over the region's points within `ends`, which are equal where a coordinate is not free."""
+    best = ends[0].copy()
+    for piece in split(region):
+        if free[at := piece.at].any():
+            own = replace(piece.region, lower=ends[0, at], upper=ends[1, at])
+            if np.any(own.lower > own.upper) or (top := Support(own).argmax(gains[at])) is None:
+                return -np.inf
+            best[at] = top
+    return float(best @ gains)
 
 
 def _within(values: Vector, ends: Vector, slack: float = _SLACK) -> Mask:

@@ -147,7 +147,9 @@ class Simplex:
         """Under the last basis: the step of x that moves the tight rows by `rows`, and the step
         of the duals that lowers the basic variables' reduced costs by `columns`."""
         highs: Any = self._highs
-        status, members = highs.getBasicVariables() if self._nonzeros else (_ERROR, np.zeros(0, int))
+        status, members = (
+            highs.getBasicVariables() if self._nonzeros else (_ERROR, np.zeros(0, int))
+        )
         if status == _ERROR:
             return None
         own = members >= 0

@@ -22,7 +22,7 @@ from pyomo_rsa.search.pairing import side_by_side
 from pyomo_rsa.search.subproblem import Subproblem
 from pyomo_rsa.search.support import Support
 
-_TRIES = (2.0, 1.3, 1.02, 0.6, 0.3)  # stretches, in units of the least that would do for all
+_TRIES = (1.3, 1.02, 0.6, 0.3)  # stretches, in units of the least that would do for all
 
 
 @dataclass(frozen=True)
