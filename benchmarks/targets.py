@@ -60,7 +60,6 @@ def targets(row: str, contests: list[Contest], preparations: list[Run]) -> Itera
             yield "every value as extreme as the reference", _listed(short, "short"), not short
         share = closed / total
         yield "90% of the ends closed to 1e-4", f"{closed} of {total}, {share:.1%}", share >= 0.9
-    if row in ("netlib", "dispatch10"):
         yield "a finite bound on every end", f"{finite} of {total}", finite == total
     else:
         widest = max(
@@ -79,6 +78,8 @@ def targets(row: str, contests: list[Contest], preparations: list[Run]) -> Itera
             ratio = large / small if small and not (week.note or ten.note) else math.inf
             figure = week.note or ten.note or f"{ratio:.1f} ({large:.2f} / {small:.2f} {unit})"
             yield f"prepared in at most 12 times a week's {what}", figure, ratio <= 12
+        slowest = max(c.runs["ours"].seconds for c in contests)
+        yield "that gap in 15 s", f"{slowest:.1f} s", closed == total and slowest <= 15
         peak = max(c.runs["ours"].megabytes for c in contests)
         yield "under 2 GB", f"{peak:.0f} MB", 0 < peak < 2000
     longest, limit = max(c.runs["ours"].seconds for c in contests), contests[0].instance.seconds

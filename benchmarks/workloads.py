@@ -74,7 +74,7 @@ def systemic_risks() -> Iterator[Instance]:
 
 
 def dispatches(weeks: int) -> Iterator[Instance]:
-    yield Instance(f"dispatch-{168 * weeks}h", partial(dispatch.build, 168 * weeks, 0), gap=0.01)
+    yield Instance(f"dispatch-{168 * weeks}h", partial(dispatch.build, 168 * weeks, 0), gap=0.003)
 
 
 def netlib(folder: Path, cases: list[dict[str, Any]]) -> Iterator[Instance]:

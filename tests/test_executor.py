@@ -130,7 +130,7 @@ def test_a_script_needs_no_main_guard_and_leaves_no_process(tmp_path, inline):
 @pytest.mark.parametrize(("job", "cores"), [("infeasible scenarios", None), ("auto", 1)])
 def test_a_quick_run_or_one_core_starts_no_process(job, cores, monkeypatch):
     monkeypatch.setattr(workers, "PATIENCE", 0 if cores else 60)
-    with mock.patch.object(subprocess, "Popen") as started:
+    with mock.patch.object(workers.Workers, "_adopt") as started:
         answer(job, cores=cores)
     started.assert_not_called()
 
