@@ -1,8 +1,10 @@
 """Workers that are copies of the caller must leave no trace in the user's program."""
 
+import contextlib
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -63,3 +65,44 @@ _thread.start_new_thread(time.sleep, (100,))  # as a library's own, which Python
 print(first == answer() == answer(1), *kinds)
 """
     assert printed(program, tmp_path) == ["True", "Popen"]
+
+
+def test_the_callers_blas_has_its_threads_back(tmp_path):
+    program = """
+import numpy, scipy.linalg, threadpoolctl, time
+threadpoolctl.threadpool_limits(4)
+before = len(os.listdir("/proc/self/task"))
+answer()
+time.sleep(0.1)
+print(len(os.listdir("/proc/self/task")) == before, *kinds)
+signal.alarm(60)
+print(scipy.linalg.lu_factor(2 * numpy.eye(200))[0].sum())
+"""
+    assert printed(program, tmp_path) == ["True", "Copy", "400.0"]
+
+
+@pytest.mark.parametrize("copying", [True, False])
+def test_a_busy_worker_ends_when_its_caller_is_killed(copying, tmp_path):
+    program = f"""
+import time
+pool = workers.Workers(2)
+pool._copying = {copying}
+while not pool.ready:
+    pool.wanted(at_once=True)
+    time.sleep(0.05)
+print(pool.submit(os.getpid).result(), pool._processes[0].pid, flush=True)
+for _ in range(2):
+    pool.submit(time.sleep, 60)
+time.sleep(0.2)
+os._exit(0)
+"""
+    states = [Path(f"/proc/{pid}/stat") for pid in printed(program, tmp_path)]
+
+    def alive(state):
+        with contextlib.suppress(OSError):
+            return state.read_text().split()[2] != "Z"
+
+    deadline = time.time() + 20
+    while any(map(alive, states)) and time.time() < deadline:
+        time.sleep(0.1)
+    assert not any(map(alive, states))

@@ -15,6 +15,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from threadpoolctl import ThreadpoolController
+
 _LIGHT = 200e6  # bytes; each copy counts them again, and may come to own them
 
 
@@ -37,6 +39,8 @@ def may_copy() -> bool:
     if sys.platform != "linux" or threading.active_count() > 1 or sys.gettrace():
         return False
     try:
+        for stream in range(3):
+            os.fstat(stream)  # if one is closed, a pipe would take its place and its output
         resident, shared = map(int, Path("/proc/self/statm").read_text().split()[1:3])
     except OSError:
         return False
@@ -46,15 +50,29 @@ def may_copy() -> bool:
 def copies(count: int, serve: Callable[[IO[bytes], IO[bytes]], None]) -> list[Copy]:
     """Up to this many copies that run `serve`; none if a library turns out to have threads."""
     made: list[Copy] = []
-    with contextlib.suppress(OSError, RuntimeError):
+    with contextlib.ExitStack() as stack, contextlib.suppress(OSError, RuntimeError):
+        if _has_threads():
+            stack.callback(_restart_blas)
+            if sys.version_info >= (3, 12):  # it warns of threads, which are looked for here
+                stack.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore", DeprecationWarning)
         while len(made) < count:
             made.append(_copy(serve))
-            # Only now does it show, since OpenBLAS ends its own threads for a fork.
-            if len(os.listdir("/proc/self/task")) > 1:
+            if _has_threads():  # only now does it show, since OpenBLAS ends its own for a fork
                 made[-1].kill()
                 release(made.pop())
                 break
     return made
+
+
+def _has_threads() -> bool:
+    return len(os.listdir("/proc/self/task")) > 1
+
+
+def _restart_blas() -> None:
+    """OpenBLAS 0.3.30 can deadlock if it is left to restart its threads in the midst of an LU."""
+    for library in ThreadpoolController().select(internal_api="openblas").lib_controllers:
+        library.set_num_threads(library.num_threads)
 
 
 def release(process: Any) -> None:
@@ -74,15 +92,13 @@ def _copy(serve: Callable[[IO[bytes], IO[bytes]], None]) -> Copy:
         # In the copy signals stay blocked, so that no handler of the user's ever runs there.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # the caller looks for threads
-                pid = os.fork()
-                if pid == 0:
-                    try:
-                        _leave_the_rest(calls.fileno(), answers.fileno())
-                        serve(calls, answers)
-                    finally:
-                        os._exit(0)
+            if (pid := os.fork()) == 0:
+                try:
+                    _leave_the_rest(calls.fileno(), answers.fileno())
+                    _restart_blas()
+                    serve(calls, answers)
+                finally:
+                    os._exit(0)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
         calls.close()
@@ -98,3 +114,5 @@ def _leave_the_rest(*kept: int) -> None:
     for number in map(int, os.listdir("/proc/self/fd")):
         if number not in (*kept, nowhere):
             os.dup2(nowhere, number)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])

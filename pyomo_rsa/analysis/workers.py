@@ -141,6 +141,7 @@ def serve(calls: IO[bytes], answers: IO[bytes]) -> None:
         def emit(self, record: logging.LogRecord) -> None:
             records.append((record.name, record.levelno, record.getMessage()))
 
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     package = logging.getLogger("pyomo_rsa")
     for name, known in logging.Logger.manager.loggerDict.items():
         if name.startswith("pyomo_rsa.") and isinstance(known, logging.Logger):
@@ -153,6 +154,13 @@ def serve(calls: IO[bytes], answers: IO[bytes]) -> None:
             package.setLevel(level)
             answers.write(pickle.dumps((function(*arguments), records), protocol=5))
             del records[:], arguments
+
+
+def _end_with(caller: int) -> None:
+    """A caller that is killed cannot end its workers, and their task may be a long one."""
+    while os.getppid() == caller:
+        time.sleep(0.5)
+    os._exit(0)
 
 
 def _available() -> int:
