@@ -11,7 +11,7 @@ from pyomo_rsa.analysis import scaled_problem
 from pyomo_rsa.analysis.geometry import change_of, locate
 from pyomo_rsa.analysis.runner import Job, drive
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
-from pyomo_rsa.bounds import schedule
+from pyomo_rsa.bounds import largest_cost, schedule
 from pyomo_rsa.bounds.argument import Argument
 from pyomo_rsa.bounds.bilinear.global_solve import bound_globally
 from pyomo_rsa.bounds.mccormick import nodes
@@ -67,9 +67,13 @@ def with_planes():
 
 @contextmanager
 def as_if_large():
-    with mock.patch.object(ParametricLP, "large", True), with_planes():  # noqa: SIM117
-        with mock.patch.object(scaled_problem, "PRESOLVE_FROM", 0):
-            yield
+    with (
+        mock.patch.object(ParametricLP, "large", True),
+        with_planes(),
+        mock.patch.object(scaled_problem, "PRESOLVE_FROM", 0),
+        mock.patch.object(largest_cost, "_SLOW", 0),
+    ):
+        yield
 
 
 def alone(model, case, scenario, names=tuple(ARGUMENTS), noise=0.0, seconds=5.0):

@@ -17,6 +17,7 @@ from pyomo_rsa.search.subproblem import Plan, Subproblem, Task
 
 _FAN = 2  # tasks that share a large frontier
 _CLEAR = 1e-6  # of a cut's range
+_UNCUT = 2  # rounds of branching without the cuts, each of which the integer program may follow
 _GAIN = 0.85  # a round that leaves more of a node's gap than this is followed by a split
 
 
@@ -42,7 +43,7 @@ class Tree:
         self.form, self.root = form, Node(np.array([form.outer.lower, form.outer.upper]), marginals)
         self.nodes = [self.root.copy()]
         self.retired = -math.inf  # the highest bound on all that is no longer open
-        self.split = False
+        self.split, self._rounds = False, 0  # of branching
 
     @property
     def bound(self) -> float:
@@ -74,7 +75,9 @@ class Tree:
         self.nodes = [node for nodes in heaps for node in nodes]
         self.retired, self.split, self.planes = max(self.retired, *retired), any(splits), planes[0]
         self.sub.prove(self.bound, _method(self.split))
-        if self.form is not self._with_cuts and (any(misled) or not self.nodes):
+        self._rounds += self.split
+        stuck = self._rounds > _UNCUT or self.retired > self.sub.bracket.target or not self.nodes
+        if self.form is not self._with_cuts and (any(misled) or stuck):
             self._plant(self._with_cuts, self.root.g)
 
 

@@ -119,7 +119,8 @@ def bound_by_rule(sub: Subproblem, form: DualForm, radius: int, focus: bool = Fa
         return False
     if focus:
         rule.focus(reach, 0)
-    return (sub.bracket.bound < before or rule.solve(reach)) and not whole
+    served = sub.bracket.bound < before if sub.bracket.threshold is None else sub.bracket.closed
+    return (served or rule.solve(reach)) and not whole
 
 
 def bound_by_sharper_rule(sub: Subproblem, form: DualForm, at_once: bool) -> None:

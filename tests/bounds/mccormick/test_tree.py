@@ -36,12 +36,8 @@ def must_run(price, unit):
     return m
 
 
-@pytest.mark.parametrize("unit", [1e-5, 1, 1e6])
-@pytest.mark.parametrize(
-    ("price", "worst", "needs_cuts"), [(1, 60 + 12 + 4, False), (-9, -40 + 18 + 12, True)]
-)
-def test_the_cuts_come_back_if_they_matter(price, worst, needs_cuts, unit, plantings):
-    sub, factor = begin(must_run(price, unit))
+def without_cuts(model, plantings):
+    sub, factor = begin(model)
     schedule, nominal = Schedule(sub), sub.bracket.incumbent
     intervals, tightening = FirstIntervals(schedule), Tightening(schedule)
     intervals.marginals.begin(sub.forms.get("costs"))
@@ -55,6 +51,15 @@ def test_the_cuts_come_back_if_they_matter(price, worst, needs_cuts, unit, plant
         sub, intervals.marginals.form, tree.rays, tree.root.g, tree.planes
     )
     assert plantings == [False]
+    return sub, factor, tightening
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1, 1e6])
+@pytest.mark.parametrize(
+    ("price", "worst", "needs_cuts"), [(1, 60 + 12 + 4, False), (-9, -40 + 18 + 12, True)]
+)
+def test_the_cuts_come_back_if_they_matter(price, worst, needs_cuts, unit, plantings):
+    sub, factor, tightening = without_cuts(must_run(price, unit), plantings)
     carry_out(tightening.step())
     assert needs_cuts != (factor * sub.bracket.bound < (worst + 0.01) * unit)
     while tightening.applies() and not sub.bracket.closed:
@@ -74,3 +79,15 @@ def test_no_step_without_cuts_loses_the_true_extreme(number, in_disguise, planti
     assert verdict.faults == []
     assert verdict.bounded
     assert not np.all(plantings)
+
+
+@pytest.mark.parametrize("state", [{"retired": np.inf}, {"split": True, "_rounds": 2}])
+def test_a_search_without_cuts_gives_up_when_it_is_stuck(state, plantings):
+    sub, _, tightening = without_cuts(must_run(1, 1), plantings)
+    tree = tightening.marginals.tree
+    vars(tree).update(state)
+    next(plan := tree.grow(0.1))
+    with pytest.raises(StopIteration):
+        plan.send([(tree.nodes, -np.inf, tree.split, tree.planes, False)])
+    assert plantings == [False, True]
+    assert sub.bracket.bound == np.inf
