@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from threadpoolctl import ThreadpoolController
 
-_LIGHT = 200e6  # bytes; each copy counts them again, and may come to own them
+_LIGHT = 140e6  # bytes; each copy counts them again, and may come to own them
 
 
 class Copy:
