@@ -211,10 +211,12 @@ def bound_by_small_parts(sub: Subproblem, parts: Blocks) -> None:
 
 def _judge(parts: Blocks, part: Indices, z: Vector, clock: Clock) -> tuple[Vector, ...] | None:
     """Each vertex's cost and cut. The cost is infinite where the cut leaves the vertex out."""
+    if clock.expired:
+        return None
     copies = parts.copies(part, z)
     if (costs := copies.costs(clock)) is not None:
         return costs, np.zeros(z.shape), np.zeros(len(z))
-    if (cuts := copies.cuts(clock)) is None:
+    if clock.expired or (cuts := copies.cuts(clock)) is None:
         return None
     slopes, limits = cuts
     terms = np.abs(slopes * z).sum(axis=1) + np.abs(limits)

@@ -11,8 +11,12 @@ from scipy.optimize import linprog
 import pyomo_rsa as rsa
 from benchmarks.shapes import grid, heat_and_power, investment
 from pyomo_rsa.analysis.scaled_problem import ScaledProblem
+from pyomo_rsa.bounds import small_parts
+from pyomo_rsa.bounds.schedule import Schedule
+from pyomo_rsa.clock import Clock
 from pyomo_rsa.modeling.to_problem import read
 from pyomo_rsa.search.evaluate import Evaluator
+from tests.bounds.support import begin
 from tests.oracle.alone import alone, as_if_large
 
 
@@ -67,6 +71,15 @@ def test_many_hours_some_with_infeasible_corners_close_at_once():
     total = sum(worst_hour(m.demand_power[t].ub, m.demand_heat[t].ub) for t in range(30))
     assert (result.worst.method, result.always_feasible) == ("vertices by parts", False)
     assert result.worst.value == pytest.approx(total) and result.worst.bound >= total
+
+
+def test_no_batch_of_hours_is_built_once_the_time_is_up(monkeypatch):
+    sub, _ = begin(heat_and_power(30))
+    parts, built = small_parts.SmallParts(Schedule(sub))._parts, []
+    sub.clock = Clock.after(0)
+    monkeypatch.setattr(small_parts.Blocks, "copies", lambda *batch: built.append(batch))
+    small_parts.bound_by_small_parts(sub, parts)
+    assert (built, sub.bracket.bound) == ([], np.inf)
 
 
 @pytest.mark.parametrize("short", [5e-10, 1e-9])
