@@ -3,7 +3,6 @@
 import contextlib
 from dataclasses import replace
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
@@ -39,17 +38,14 @@ def explained(
     """
     longer = Clock(clock.deadline + spare)
     nominal = result.nominal_solution or nominal_plan(scaled)
-    ends, near = result.cases, set()
+    ends = result.cases
+    late: dict[str, bool] = {}  # for each end with changes, whether a near plan took too long
     rest = Clock(clock.deadline, clock)
 
-    def add_changes(name: str) -> bool:
-        """Whether the time was too short for a near plan."""
+    def add_changes(name: str) -> None:
         share, before = longer.share(0.3), ends[name]
-        after = with_changes(scaled, before, points[name], nominal, share)
-        late = share.expired and bool(after.changes) and after.solution is before.solution
-        ends[name] = after
-        near.add(name)
-        return late
+        ends[name] = after = with_changes(scaled, before, points[name], nominal, share)
+        late[name] = share.expired and bool(after.changes) and after.solution is before.solution
 
     def add_drivers(name: str, waiting: int) -> None:
         share = rest.share(1 if threads else 1 / waiting)
@@ -58,13 +54,13 @@ def explained(
     with contextlib.suppress(KeyboardInterrupt):
         if result.infeasible_scenario is not None:
             result = _with_conflict(result, scaled, longer.share(0.5))
-        late = side_by_side([partial(add_changes, name) for name in points], longer, threads)
-        notes = [_ANY_PLAN.format(name) for name in compress(points, late)]
-        result = replace(result, notes=(*result.notes, *notes))
+        side_by_side([partial(add_changes, name) for name in points], longer, threads)
         calls = [partial(add_drivers, name, len(points) - i) for i, name in enumerate(points)]
         side_by_side(calls, rest, threads)
-    for name in points.keys() - near:  # after Ctrl-C, since no changes would be a claim
+    for name in points.keys() - late.keys():  # after Ctrl-C, since no changes would be a claim
         ends[name] = with_changes(scaled, ends[name], points[name], nominal, Clock(0.0))
+    notes = [_ANY_PLAN.format(name) for name in points if late.get(name)]
+    result = replace(result, notes=(*result.notes, *notes))
     return replace(result, best=ends.get("best"), worst=ends.get("worst"), nominal_solution=nominal)
 
 

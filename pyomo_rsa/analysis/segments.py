@@ -1,9 +1,7 @@
 """Following the LP along the line u = t * (1, ..., 1), one optimal basis at a time."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 
 from pyomo_rsa.clock import Clock
@@ -84,21 +82,7 @@ class LinePath(Simplex):
     def _rates(self) -> tuple[Vector, Vector, Vector, Vector] | None:
         """dx/dt and dy/dt under the current basis, and the masks of its columns and its rows."""
         m, n = self.A.shape
-        dx, dy, basic, loose = np.zeros(n), np.zeros(m), np.zeros(n, bool), np.zeros(m, bool)
         if self.A.nnz == 0:  # HiGHS keeps no factorisation then
-            return dx, dy, basic, ~loose
-        highs: Any = self._highs  # its type stubs lack the basis calls
-        status, members = highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
-            return None
-        is_column = members >= 0
-        columns = members[is_column]
-        basic[columns], loose[-1 - members[~is_column]] = True, True
-        costs = np.zeros(m)
-        costs[is_column] = self.dc[columns]
-        first, primal = highs.getBasisSolve(self.db)
-        second, dy = highs.getBasisTransposeSolve(costs)
-        if not first == second == highspy.HighsStatus.kOk:
-            return None
-        dx[columns] = primal[is_column]
-        return dx, dy, basic, loose
+            return np.zeros(n), np.zeros(m), np.zeros(n, bool), np.ones(m, bool)
+        basic, steps = self.basic, self.corrections(self.db, self.dc)
+        return None if basic is None or steps is None else (*steps, basic[:n], basic[n:])

@@ -28,7 +28,7 @@ def fold(form: DualForm, near: Vector) -> ParametricLP:
         tangents.append(-normal @ cone.constant)
     rows = stack(*matrices, diagonal(np.ones(size)))
     signed, lower, upper = _limits(inner, np.array(tangents))
-    above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
+    above, below = _sides(lower, upper)
     count = int(above.sum() + below.sum())
     return ParametricLP(
         A=sparse(stack(rows[above], -rows[below]).T),
@@ -48,7 +48,7 @@ def folded_basis(form: DualForm, columns: Vector, rows: Mask) -> Basis:
     loose = np.zeros(len(form.inner.cones))
     signed, lower, upper = _limits(form.inner, loose)
     at = np.r_[np.where(rows, BASIC, UPPER), loose + BASIC, columns]
-    above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
+    above, below = _sides(lower, upper)
     tight = np.r_[((at == UPPER) | (at == LOWER) & (lower == upper))[above], (at == LOWER)[below]]
     return Basis(tight, signed & (columns == LOWER))
 
@@ -58,3 +58,8 @@ def _limits(inner: Program, tangents: Vector) -> tuple[Mask, Vector, Vector]:
     signed = (inner.lower == 0) & (inner.upper > 0)
     lower = np.r_[inner.row_lower, tangents - np.inf, np.where(signed, -np.inf, inner.lower)]
     return signed, lower, np.r_[inner.row_upper, tangents, inner.upper]
+
+
+def _sides(lower: Vector, upper: Vector) -> tuple[Mask, Mask]:
+    """The upper, and then the lower limits that each get a column. An equation gets only one."""
+    return np.isfinite(upper), np.isfinite(lower) & (lower < upper)

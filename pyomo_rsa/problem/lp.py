@@ -36,7 +36,7 @@ class ParametricLP:
 
     @property
     def large(self) -> bool:
-        """Whether a cold solve takes long enough for warm starts to pay."""
+        """Whether solves take long enough for each one to count."""
         return bool(self.A.nnz > LARGE)
 
     def value(self, u: Vector, x: Vector, y: Vector) -> float:

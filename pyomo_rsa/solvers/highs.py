@@ -136,21 +136,24 @@ class Simplex:
     @property
     def basic(self) -> Mask | None:
         """Which columns, and then which rows, are basic."""
+        if (members := self._members()) is None:
+            return None
+        basic = np.zeros(self.columns + self.rows, bool)
+        basic[np.where(members >= 0, members, self.columns - 1 - members)] = True
+        return basic
+
+    def _members(self) -> Indices | None:
+        """The basic variables in the factorisation's order, with row i as -1 - i."""
         if self._nonzeros == 0:  # HiGHS keeps no factorisation then
             return None
         status, members = self._highs.getBasicVariables()
-        basic = np.zeros(self.columns + self.rows, bool)
-        basic[np.where(members >= 0, members, self.columns - 1 - members)] = True
-        return None if status == _ERROR else basic
+        return None if status == _ERROR else members
 
     def corrections(self, rows: Vector, columns: Vector) -> tuple[Vector, Vector] | None:
         """Under the last basis: the step of x that moves the tight rows by `rows`, and the step
         of the duals that lowers the basic variables' reduced costs by `columns`."""
-        highs: Any = self._highs
-        status, members = (
-            highs.getBasicVariables() if self._nonzeros else (_ERROR, np.zeros(0, int))
-        )
-        if status == _ERROR:
+        highs: Any = self._highs  # its type stubs lack the basis calls
+        if (members := self._members()) is None:
             return None
         own = members >= 0
         sides = rows, np.where(own, columns[members * own], 0.0)

@@ -123,8 +123,9 @@ def _explore(
         # Tightening discards what lies below the floor, so no bound may claim less.
         retired = max(retired, bracket.floor, -math.inf if children else node.bound)
         if len(children) > 1 and not split:
-            # Tightening has stalled, and on grids the integer program may do better.
-            split, budget = True, min(budget, solver.effort + 0.1) if grids(form) else budget
+            split = True
+            if grids(form):  # tightening has stalled, and the integer program may do better
+                budget = min(budget, solver.effort + 0.1)
         for child in children:
             heapq.heappush(heap, child)
         sub.prove(max(rest, retired, heap[0].bound if heap else -math.inf), _method(split))
