@@ -8,10 +8,8 @@ quadratic program. The exit code is 1 unless every end is within 2%, 70% are clo
 peer's value lies beyond ours.
 """
 
-import argparse
 import os
 import sys
-from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -21,12 +19,8 @@ import numpy as np  # noqa: E402
 import pyomo.environ as pyo  # noqa: E402
 
 import pyomo_rsa as rsa  # noqa: E402
-from benchmarks.contenders import contend, isolated  # noqa: E402
-from benchmarks.large import describe  # noqa: E402
-from benchmarks.workloads import ENDS, Instance, families_in  # noqa: E402
+from benchmarks.families import compare  # noqa: E402
 from examples import heat_pump  # noqa: E402
-
-PEERS = ("gurobi", "scip", "sampling")
 
 
 def _data(values: np.ndarray) -> pyo.Param:
@@ -122,37 +116,12 @@ def sawmill(rng: np.random.Generator) -> pyo.ConcreteModel:
 FAMILIES = {f.__name__: f for f in (farm, alloy, reservoir, solar, sawmill)}
 
 
-def build(file: Path | None, name: str, seed: int) -> pyo.ConcreteModel:
-    if name == "heat_pump":
-        return heat_pump.build()
-    return (families_in(file) if file else FAMILIES)[name](np.random.default_rng(seed))
+def from_example(_: np.random.Generator) -> pyo.ConcreteModel:
+    return heat_pump.build()
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    add = parser.add_argument
-    add("--file", type=Path)
-    add("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="default: all")
-    add("--time-limit", type=float, default=30, help="(30)")
-    add("--peer-time-limit", type=float, default=30, help="for each end of a solver (30)")
-    args, gaps, beaten = parser.parse_args(), [], 0
-    for name in families_in(args.file) if args.file else [*FAMILIES, "heat_pump"]:
-        for seed in args.seeds[: 1 if name in ("farm", "heat_pump") else None]:
-            instance, runs = Instance(f"{name}-{seed}", partial(build, args.file, name, seed)), {}
-            for contender in ("ours", *args.peers):
-                seconds = args.time_limit if contender == "ours" else args.peer_time_limit
-                job = partial(contend, contender, instance, seconds)
-                runs[contender] = isolated(job, patience=3 * seconds + 60)
-                print(describe(instance.name, contender, runs[contender]), flush=True)
-            ours = runs.pop("ours")
-            gaps += [ours.ends[end].gap if ours.ends else np.inf for end in ENDS]
-            for end, outward in zip(ENDS, (-ours.sense, ours.sense), strict=True):
-                values = [run.ends[end].value for run in runs.values() if run.ends and ours.ends]
-                own = ours.ends[end].value if ours.ends else np.nan
-                beaten += any(outward * (value - own) > 1e-4 * abs(own) for value in values)
+    gaps, beaten = compare(__doc__, FAMILIES | {"heat_pump": from_example}, ("farm", "heat_pump"))
     closed = sum(gap <= 1e-4 for gap in gaps)
     print(f"\n{closed} of {len(gaps)} ends closed; the widest gap is {max(gaps):.2%}.")
     print(f"A peer's value lies beyond ours on {beaten} ends.")
